@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.20)
+cmake_minimum_required(VERSION 3.25)
 project(opreg LANGUAGES CXX)
 
 option(OPREG_WERROR "Treat compiler warnings as errors" OFF)
@@ -20,8 +20,8 @@ execute_process(
 find_path(EIGEN_HEADERS Eigen/Core HINTS ${python_path}
           PATH_SUFFIXES cmeel.prefix/include/eigen3 REQUIRED)
 
-# The same sources make one extension module for each instruction set, and opreg/_native.py picks
-# one at import. Separate modules keep the linker from sharing an inline function between them.
+# The same sources make one extension module for each instruction set, and opreg/_support/native.py
+# picks one at import. Separate modules keep the linker from sharing an inline function between them.
 set(flags_portable "")
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma -mprefer-vector-width=512)
@@ -29,6 +29,19 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   set(OPREG_KERNELS "portable;avx2;avx512" CACHE STRING "Instruction sets to build")
 else()
   set(OPREG_KERNELS "portable" CACHE STRING "Instruction sets to build")
+endif()
+
+# OPREG_KERNELS=host builds only the widest set that this machine runs.
+if(OPREG_KERNELS STREQUAL "host")
+  try_run(probe_status probe_compiled SOURCE_FROM_CONTENT probe.cpp [[
+    #include <cstdio>
+    #include "support/instruction_sets.hpp"
+    int main() { std::fputs(opreg::widest_kernels(), stdout); }
+  ]] CMAKE_FLAGS -DINCLUDE_DIRECTORIES=${CMAKE_SOURCE_DIR}/native RUN_OUTPUT_VARIABLE widest)
+  if(NOT probe_compiled OR NOT probe_status EQUAL 0)
+    message(FATAL_ERROR "Cannot tell what this processor runs: set OPREG_KERNELS=portable")
+  endif()
+  set(OPREG_KERNELS ${widest})
 endif()
 
 include_directories(native)
@@ -40,6 +53,9 @@ if(OPREG_SANITIZE)
   add_link_options(${sanitizers})
 endif()
 
+Python_add_library(_processor MODULE WITH_SOABI native/bindings/processor.cpp)
+install(TARGETS _processor DESTINATION opreg)
+
 # What uses no vectors is compiled once, for the portable instruction set.
 set(scalar_sources native/bindings/module.cpp native/linalg/elimination_tree.cpp
                    native/linalg/ordering.cpp native/linalg/sparse_pattern.cpp)
@@ -48,7 +64,7 @@ target_link_libraries(scalar PRIVATE pybind11::module)
 set_target_properties(scalar PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
 file(GLOB_RECURSE sources RELATIVE ${CMAKE_SOURCE_DIR} CONFIGURE_DEPENDS native/*.cpp)
-list(REMOVE_ITEM sources ${scalar_sources})
+list(REMOVE_ITEM sources ${scalar_sources} native/bindings/processor.cpp)
 foreach(kernels IN LISTS OPREG_KERNELS)
   set(module _core_${kernels})
   pybind11_add_module(${module} NO_EXTRAS ${sources})

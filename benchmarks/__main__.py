@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import HEADER, measure, table_row, verdict
-from opreg._native import core
+from opreg._support.native import core
 
 
 def hardware() -> str:

@@ -9,7 +9,7 @@ from scipy import sparse
 import opreg
 from benchmarks.harness import Case, Peer
 from examples import signals
-from opreg._types import Floats
+from opreg._support.types import Floats
 
 _LAMS = {"noisy": 1.0, "smooth": 0.5}
 _OPERATORS = {

@@ -18,7 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import opreg
 from examples.signals import smooth
-from opreg._types import Floats
+from opreg._support.types import Floats
 
 OPERATORS = {
     "tv": ("tv", {}),

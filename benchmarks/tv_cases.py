@@ -7,7 +7,7 @@ import numpy as np
 import opreg
 from benchmarks.harness import Case, Peer
 from examples import signals
-from opreg._types import Floats
+from opreg._support.types import Floats
 
 
 def _objective(x: Floats, b: Floats, lam: float, axes: tuple[int, ...] = (-1,)) -> float:

@@ -5,15 +5,15 @@ from pkgutil import extend_path
 # Python started in a checkout imports these sources; the compiled core is in the installed copy.
 __path__ = extend_path(__path__, __name__)
 
-from opreg._compare import Comparison, compare
-from opreg._config import get_config, set_config
-from opreg._denoisers import AnalysisDenoiser, SynthesisDenoiser
-from opreg._displays import ComparisonDisplay, FitDisplay, PathDisplay, RiskDisplay
-from opreg._functions import denoise, lam_max, solve
-from opreg._lasso import lasso
-from opreg._limiter import TVLimiter, tv_limit
-from opreg._path import SolutionPath, solve_path
-from opreg._regressor import GeneralizedLasso
+from opreg._api.compare import Comparison, compare
+from opreg._api.displays import ComparisonDisplay, FitDisplay, PathDisplay, RiskDisplay
+from opreg._api.estimators.denoisers import AnalysisDenoiser, SynthesisDenoiser
+from opreg._api.estimators.regressor import GeneralizedLasso
+from opreg._api.functions import denoise, lam_max, solve
+from opreg._api.lasso import lasso
+from opreg._api.limiter import TVLimiter, tv_limit
+from opreg._api.path import SolutionPath, solve_path
+from opreg._support.config import get_config, set_config
 from opreg.operators import (
     Operator,
     get_operator,

@@ -2,9 +2,7 @@
 
 from scipy.sparse import csr_array
 
-from opreg._types import Flags, Floats, Integers
-
-def supported_kernels() -> list[str]: ...
+from opreg._support.types import Flags, Floats, Integers
 
 # certificate.hpp
 

@@ -18,16 +18,4 @@ PYBIND11_MODULE(_core, module) {
       .def(py::init())
       .def("join", &Crew::join)
       .def("dismiss", &Crew::dismiss);
-
-  module.def("supported_kernels", [] {
-    std::vector<std::string> names{"portable"};
-#if defined(__x86_64__)
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) names.push_back("avx2");
-    if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
-        __builtin_cpu_supports("avx512bw")) {
-      names.push_back("avx512");
-    }
-#endif
-    return names;
-  });
 }

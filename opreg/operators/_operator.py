@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from opreg._pickling import FORMAT_VERSION, require_readable
-from opreg._types import Floats
-from opreg.operators._convert import to_canonical
-from opreg.operators._definition import Definition, from_matrix
-from opreg.operators._families import FAMILIES, define
-from opreg.operators._null_space import null_space
-from opreg.operators._pseudoinverse import pseudoinverse
-from opreg.operators._structure import Structure
+from opreg._support.pickling import FORMAT_VERSION, require_readable
+from opreg._support.types import Floats
+from opreg.operators._families.catalogue import FAMILIES, define
+from opreg.operators._structure.convert import to_canonical
+from opreg.operators._structure.definition import Definition, from_matrix
+from opreg.operators._structure.null_space import null_space
+from opreg.operators._structure.pseudoinverse import pseudoinverse
+from opreg.operators._structure.structure import Structure
 
 Array = TypeVar("Array", bound=np.ndarray)
 
@@ -83,6 +83,10 @@ class Operator:
         if np.iscomplexobj(x):
             return self @ x.real + 1j * (self @ x.imag)
         return np.apply_along_axis(structure.apply, 0, x) if x.ndim == 2 else structure.apply(x)
+
+    @property
+    def _nbytes(self) -> int:
+        return self._structure.nbytes
 
     def __repr__(self) -> str:
         recipe = self._structure.definition.recipe

@@ -7,12 +7,12 @@ from functools import partial
 from math import prod
 from typing import Any, TypeVar, overload
 
-from opreg._types import Shape
-from opreg.operators._axes import along_axes
-from opreg.operators._definition import Definition, from_matrix
-from opreg.operators._families import FAMILIES, Family
+from opreg._support.types import Shape
+from opreg.operators._families.axes import along_axes
+from opreg.operators._families.catalogue import FAMILIES, Family
+from opreg.operators._families.wavelets import WAVELETS
 from opreg.operators._operator import Operator, structure_of
-from opreg.operators._wavelets import WAVELETS
+from opreg.operators._structure.definition import Definition, from_matrix
 
 Factory = TypeVar("Factory", bound=Callable[..., Any])
 

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from opreg._checks import whole_number
-from opreg._types import Shape
-from opreg.operators import _cache
-from opreg.operators._axes import long_axes
-from opreg.operators._convert import is_linear_operator, probe_image
-from opreg.operators._families import define
+from opreg._support import cache
+from opreg._support.checks import whole_number
+from opreg._support.types import Shape
+from opreg.operators._families.axes import long_axes
+from opreg.operators._families.catalogue import define
 from opreg.operators._operator import Operator, from_definition, structure_of
 from opreg.operators._registry import family_of, find, is_factory, registry
+from opreg.operators._structure.convert import is_linear_operator, probe_image
 
 OperatorLike: TypeAlias = (
     str
@@ -53,7 +53,7 @@ def get_operator(name: OperatorLike, n: int | Shape, **params: Any) -> Operator:
 def as_operator(spec: Any, shape: Shape, params: Mapping[str, Any] | None = None) -> Operator:
     """The operator that `spec` stands for on signals of this shape, from the cache if it can be."""
     if params is None and type(spec) is str:
-        operator = _cache.recall((registry.get(spec), shape))
+        operator = cache.recall((registry.get(spec), shape))
         if operator is not None:
             return operator
     if params is not None and not isinstance(params, Mapping):
@@ -61,7 +61,7 @@ def as_operator(spec: Any, shape: Shape, params: Mapping[str, Any] | None = None
     params = dict(params or {})
     if isinstance(spec, str):
         family = find(spec)
-        return _cache.fetch(
+        return cache.fetch(
             (family, shape), params or None, lambda: from_definition(define(family, shape, params))
         )
     if is_factory(spec):
@@ -73,7 +73,7 @@ def as_operator(spec: Any, shape: Shape, params: Mapping[str, Any] | None = None
     # A matrix is a family of one member, with no parameter but `row_weights`.
     family = family_of(lambda shape: operator, "matrix")
     key = structure_of(operator).identity
-    return _cache.fetch(key, params, lambda: from_definition(define(family, shape, params)))
+    return cache.fetch(key, params, lambda: from_definition(define(family, shape, params)))
 
 
 def fixed_operator(matrix: Any) -> Operator:
@@ -87,7 +87,7 @@ def fixed_operator(matrix: Any) -> Operator:
         contents = matrix.format, matrix.shape, matrix.data, matrix.indices, matrix.indptr
     else:
         contents = matrix
-    return _cache.fetch("matrix", contents, lambda: Operator(matrix))
+    return cache.fetch("matrix", contents, lambda: Operator(matrix))
 
 
 def _refuse_mistaken_forms(spec: Any) -> None:
@@ -154,4 +154,4 @@ def _from_factory(factory: Callable[..., Any], shape: Shape, params: dict[str, A
     family = family_of(factory, getattr(factory, "__name__", "factory"), convert)
     definition = define(family, shape, params)
     key = shape, *(structure_of(part).identity for part in parts)
-    return _cache.fetch(key, params.get("row_weights"), lambda: from_definition(definition))
+    return cache.fetch(key, params.get("row_weights"), lambda: from_definition(definition))

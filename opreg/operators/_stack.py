@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opreg._checks import scale_factors
-from opreg._pickling import FORMAT_VERSION, require_readable
-from opreg._types import Shape
-from opreg.operators import _cache
-from opreg.operators._definition import from_matrix
-from opreg.operators._matrices import scale_rows, stack_rows
+from opreg._support import cache
+from opreg._support.checks import scale_factors
+from opreg._support.pickling import FORMAT_VERSION, require_readable
+from opreg._support.types import Shape
 from opreg.operators._operator import Operator, from_definition, structure_of
 from opreg.operators._registry import is_factory
 from opreg.operators._resolve import as_operator, fixed_operator, split_pair
+from opreg.operators._structure.definition import from_matrix
+from opreg.operators._structure.matrices import scale_rows, stack_rows
 
 
 def stack_operators(operators: Sequence[Any], weights: ArrayLike | None = None) -> Stack:
@@ -70,7 +70,7 @@ class Stack:
             ]
             return from_definition(from_matrix(stack_rows(blocks)))
 
-        return _cache.fetch((*(part.identity for part in parts), *self._weights), None, build)
+        return cache.fetch((*(part.identity for part in parts), *self._weights), None, build)
 
     def __repr__(self) -> str:
         parts = [(spec, params) if params else spec for spec, params in self._parts]

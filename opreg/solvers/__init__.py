@@ -1,17 +1,17 @@
 """The back ends, the choice among them and the certificate. Nothing here is public."""
 
-from opreg.solvers._backends import check_solver
-from opreg.solvers._dictionary import (
+from opreg.solvers._backends.choice import check_solver
+from opreg.solvers._lam_max import lam_max
+from opreg.solvers._lasso.dictionary import (
     DenseDictionary,
     Dictionary,
     ProductDictionary,
     SparseDictionary,
 )
-from opreg.solvers._dispatch import solve
-from opreg.solvers._lam_max import lam_max
-from opreg.solvers._lasso import solve_lasso
+from opreg.solvers._lasso.working_set import solve_lasso
 from opreg.solvers._problem import Batch, Problem
 from opreg.solvers._regression import solve_regression
+from opreg.solvers._route import solve
 from opreg.solvers._shortcuts import solve_plainly, solve_rows
 from opreg.solvers._solution import Solution, warn_inexact
 

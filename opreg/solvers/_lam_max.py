@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from opreg._types import Floats
+from opreg._support.types import Floats
 from opreg.operators import structure_of
-from opreg.solvers._dispatch import solve
+from opreg.solvers._face.rank import has_independent_rows
 from opreg.solvers._problem import Problem
-from opreg.solvers._rank import has_independent_rows
+from opreg.solvers._route import solve
 from opreg.solvers._solution import Solution, warn_inexact
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from opreg._types import Flags, Floats, Mode
+from opreg._support.types import Flags, Floats, Mode
 from opreg.operators import Operator, Structure
 
 

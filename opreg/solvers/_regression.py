@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from opreg._types import EPSILON, Floats
+from opreg._support.types import EPSILON, Floats
 from opreg.operators import Structure
-from opreg.solvers._certificate import RELATIVE_GAP
+from opreg.solvers._certificate.evidence import RELATIVE_GAP
+from opreg.solvers._face.saddle import bounded, regression_saddle
 from opreg.solvers._problem import Candidate, Verdict
-from opreg.solvers._saddle import bounded, regression_saddle
 
 
 def solve_regression(

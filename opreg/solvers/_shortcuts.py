@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from opreg._threads import map_on_threads
-from opreg._types import Floats, Mode
+from opreg._support.threads import map_on_threads
+from opreg._support.types import Floats, Mode
 from opreg.operators import Operator, structure_of
-from opreg.solvers._backends import choose, simplified
-from opreg.solvers._deflation import has_rounded_kernel
-from opreg.solvers._dispatch import solve
+from opreg.solvers._backends.choice import choose, simplified
+from opreg.solvers._presolve.deflation import has_rounded_kernel
 from opreg.solvers._problem import Backend, Batch, Problem
+from opreg.solvers._route import solve
 
 
 def solve_plainly(operator: Operator, b: Floats, lam: float) -> Floats | None:

@@ -9,9 +9,9 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from opreg._types import Floats
-from opreg._warnings import warn
-from opreg.solvers._certificate import RELATIVE_GAP
+from opreg._support.types import Floats
+from opreg._support.warnings import warn
+from opreg.solvers._certificate.evidence import RELATIVE_GAP
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

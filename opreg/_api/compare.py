@@ -1,0 +1,158 @@
+"""Several operators on one signal, side by side."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opreg._api.functions import dressed_like, solve_signal
+from opreg._api.method import check_method
+from opreg._data.containers import align
+from opreg._data.rows import one_signal
+from opreg._selection.choice import noise_level
+from opreg._selection.risk import sure
+from opreg._support.checks import finite_array, flag
+from opreg._support.progress import progress_bar
+from opreg._support.types import Mode
+from opreg.operators import split_pair
+from opreg.solvers import Solution
+
+
+class Entry(NamedTuple):
+    operator: str
+    lam: float
+    df: int
+    risk: float
+    seconds: float
+    error: float | None
+
+
+class Comparison:
+    """The table that `compare` returns. Print it, iterate over its rows, or call `to_frame`.
+
+    Attributes
+    ----------
+    rows : list of named tuples
+        `operator` (its label), `lam`, `df`, `risk` (Stein's estimate of the mean squared error),
+        `seconds` (with the choice of λ) and `error` (the true mean squared error, or None).
+    solutions : dict
+        The Solution for each label.
+    sigma : float
+        The noise level behind every risk.
+    """
+
+    __module__ = "opreg"  # the path that pickles record
+
+    def __init__(self, rows: Sequence[tuple], solutions: dict[str, Solution], sigma: float) -> None:
+        self.rows, self.solutions, self.sigma = [Entry(*row) for row in rows], solutions, sigma
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ([tuple(row) for row in self.rows], self.solutions, self.sigma)
+
+    @property
+    def best(self) -> str:
+        """The label of the operator with the least estimated risk."""
+        return min(self.rows, key=lambda row: row.risk).operator
+
+    def to_frame(self) -> Any:
+        """The table as a pandas DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)[self._columns()]
+
+    def __iter__(self) -> Iterator[Entry]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        columns = self._columns()
+        lines = [columns] + [[_cell(getattr(row, name)) for name in columns] for row in self.rows]
+        width = max(len(line[0]) for line in lines)
+        return "\n".join(
+            label.ljust(width) + "".join(cell.rjust(12) for cell in cells)
+            for label, *cells in lines
+        )
+
+    def _columns(self) -> list[str]:
+        return [name for name in Entry._fields if getattr(self.rows[0], name) is not None]
+
+
+def _cell(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def compare(
+    b: Any,
+    operators: Sequence[Any] | Mapping[str, Any] = ("tv", "trend", "db4", "framelet_linear"),
+    lam: float | str = "auto",
+    *,
+    truth: ArrayLike | None = None,
+    mode: Mode = "analysis",
+    solver: str = "auto",
+    weights: ArrayLike | None = None,
+    sigma: float | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Denoise one signal with each of several operators, and tabulate how well each does.
+
+    Parameters
+    ----------
+    operators : list, or dict from labels
+        One that takes parameters is a pair, such as ``("trend", {"degree": 2})``.
+    truth : array-like, optional
+        The clean signal, which adds the true error to the table.
+
+    The other parameters are those of `solve`, and `progress` shows a bar.
+    """
+    rows = one_signal(b, weights)
+    methods = {
+        label: check_method(rows.shape, spec, lam, mode, solver, params, sigma)
+        for label, (spec, params) in _labelled(operators).items()
+    }
+    if truth is not None:
+        truth = finite_array(align(b, truth, "truth"), "truth")
+        if truth.shape != rows.shape:
+            raise ValueError(f"truth has shape {truth.shape}: give it that of b, {rows.shape}")
+    # Risks can be compared only at one noise level.
+    level = min(noise_level(m.problem(rows), rows.shape, m.sigma) for m in methods.values())
+
+    entries, solutions = [], {}
+    with progress_bar(len(methods), "operator", flag(progress, "progress")) as advance:
+        for label, method in methods.items():
+            began = perf_counter()
+            fit = solve_signal(method._replace(sigma=level or method.sigma), rows)
+            seconds = perf_counter() - began
+            risk = sure(method.problem(rows), fit, level)
+            error = None if truth is None else float(np.mean((fit.x - np.ravel(truth)) ** 2))
+            entries.append(Entry(label, fit.lam, fit.df, risk, seconds, error))
+            solutions[label] = dressed_like(b, rows, fit)
+            advance(1)
+    return Comparison(entries, solutions, level)
+
+
+def _labelled(operators: Any) -> dict[str, tuple[Any, Any]]:
+    if not isinstance(operators, list | tuple | Mapping):
+        raise TypeError(f"operators must be a list, such as ['tv', 'db4']; got {operators!r}")
+    if not operators:
+        raise ValueError("operators is empty: give at least one, such as ['tv', 'db4']")
+    if isinstance(operators, Mapping):
+        return {str(label): split_pair(entry) for label, entry in operators.items()}
+    labelled, seen = {}, Counter[str]()
+    for spec, params in map(split_pair, operators):
+        label = _describe(spec, params)
+        seen[label] += 1
+        labelled[label if seen[label] == 1 else f"{label} #{seen[label]}"] = spec, params
+    return labelled
+
+
+def _describe(spec: Any, params: Mapping[str, Any]) -> str:
+    name = spec if isinstance(spec, str) else getattr(spec, "__name__", type(spec).__name__)
+    shown = [f"{key}={value!s}" if np.isscalar(value) else key for key, value in params.items()]
+    return f"{name}({', '.join(shown)})" if shown else name

@@ -1,0 +1,171 @@
+"""Plots in the manner of scikit-learn's displays. matplotlib is imported only to draw.
+
+A display holds its data. `plot` draws it and keeps the artists, in attributes that end in "_".
+"""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opreg._api.compare import Comparison
+from opreg._api.path import SolutionPath
+from opreg._data.containers import is_data_array, is_series, values_of
+from opreg._support.types import Floats
+from opreg.operators import OperatorLike, as_operator
+from opreg.solvers import Solution
+
+_DATA_STYLE = {"color": "0.65", "marker": ".", "markersize": 3, "linestyle": "none"}
+
+
+class _Display:
+    def _use(self, ax: Any) -> Any:
+        if ax is None:
+            try:
+                import matplotlib.pyplot as plt
+            except ImportError as error:
+                raise ImportError("plots need matplotlib: pip install 'opreg[plot]'") from error
+            _, ax = plt.subplots(layout="constrained")
+        self.ax_, self.figure_ = ax, ax.figure
+        return ax
+
+
+class FitDisplay(_Display):
+    """A 1-D signal, its fit and the fit's knots. Artists: `data_`, `line_`, `knots_`.
+
+    `knots` are positions in samples, which may fall between two; `t` labels the samples.
+    """
+
+    def __init__(
+        self, b: Any, x: Any, *, knots: ArrayLike = (), t: ArrayLike | None = None
+    ) -> None:
+        self.b, self.x = _line(b, "b"), _line(x, "x")
+        self.knots, self.t = np.asarray(knots, dtype=float), _positions(b, t)
+
+    @classmethod
+    def from_solution(
+        cls,
+        solution: Solution,
+        b: Any,
+        operator: OperatorLike | None = None,
+        *,
+        operator_params: dict[str, Any] | None = None,
+        t: ArrayLike | None = None,
+        ax: Any = None,
+        **line_style: Any,
+    ) -> Self:
+        """Draw a solution. A knot is the centre of a row of D with a nonzero coefficient.
+
+        Without the `operator`, its rows are taken to slide along the signal, as differences do.
+        """
+        n, m = _line(b, "b").size, solution.coef.size
+        active = np.flatnonzero(solution.coef)
+        if operator is None:
+            knots = np.unique(active % n) + max(n - m, 0) / 2
+        else:
+            rows = abs(as_operator(operator, (n,), operator_params).matrix[active])
+            # A mean of angles, since a row may wrap around.
+            angles = np.angle(rows @ np.exp(2j * np.pi * (np.arange(n) + 0.5) / n))
+            knots = np.unique(angles % (2 * np.pi) * n / (2 * np.pi) - 0.5)
+        return cls(b, solution.x, knots=knots, t=t).plot(ax, **line_style)
+
+    def plot(self, ax: Any = None, **line_style: Any) -> Self:
+        ax, samples = self._use(ax), np.arange(self.x.size)
+        (self.data_,) = ax.plot(self.t, self.b, label="data", **_DATA_STYLE)
+        (self.line_,) = ax.plot(self.t, self.x, **{"label": "fit", **line_style})
+        places = np.interp(self.knots, samples, self.line_.get_xydata()[:, 0])
+        heights = np.interp(self.knots, samples, self.x)
+        label = "knots" if self.knots.size else None
+        (self.knots_,) = ax.plot(places, heights, "o", color="C3", markersize=4, label=label)
+        ax.legend()
+        return self
+
+
+class PathDisplay(_Display):
+    """The fits along the path of a 1-D signal, coloured by λ. Artists: `lines_`, `colorbar_`."""
+
+    def __init__(self, path: SolutionPath, *, t: ArrayLike | None = None) -> None:
+        self.path, self.t = path, _positions(_line(path.x[0], "each signal of the path"), t)
+
+    @classmethod
+    def from_path(cls, path: SolutionPath, *, t: ArrayLike | None = None, ax: Any = None) -> Self:
+        return cls(path, t=t).plot(ax)
+
+    def plot(self, ax: Any = None, *, cmap: str = "viridis_r") -> Self:
+        ax, lams = self._use(ax), self.path.lams
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.colors import LogNorm, Normalize
+
+        scale = LogNorm if lams[-1] > 0 else Normalize
+        colours = ScalarMappable(scale(lams[-1], lams[0]), cmap)
+        self.lines_ = ax.plot(self.t, self.path.x[::-1].T, linewidth=0.8)[::-1]
+        for line, colour in zip(self.lines_, colours.to_rgba(lams), strict=True):
+            line.set_color(colour)
+        self.colorbar_ = self.figure_.colorbar(colours, ax=ax, label="λ")
+        return self
+
+
+class RiskDisplay(_Display):
+    """The estimated risk along a path, with its least value. Artists: `line_`, `best_`."""
+
+    def __init__(self, path: SolutionPath) -> None:
+        self.path = path
+
+    @classmethod
+    def from_path(cls, path: SolutionPath, *, ax: Any = None, **line_style: Any) -> Self:
+        return cls(path).plot(ax, **line_style)
+
+    def plot(self, ax: Any = None, **line_style: Any) -> Self:
+        ax, lams, risk = self._use(ax), self.path.lams, self.path.sure
+        best = risk.argmin()
+        (self.line_,) = ax.plot(lams, risk, **{"label": "SURE", **line_style})
+        (self.best_,) = ax.plot(lams[best], risk[best], "o", label=f"λ = {lams[best]:.3g}")
+        ax.set(xlabel="λ", ylabel="mean squared error", xscale="log" if lams.any() else "linear")
+        if risk.min() > 0:
+            ax.set_yscale("log")
+        ax.legend()
+        return self
+
+
+class ComparisonDisplay(_Display):
+    """Each operator's estimated risk, beside its true error if known. Artists: `bars_`."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.comparison = comparison
+
+    @classmethod
+    def from_comparison(cls, comparison: Comparison, *, ax: Any = None) -> Self:
+        return cls(comparison).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        ax, rows = self._use(ax), self.comparison.rows
+        series: dict[str, list[Any]] = {"estimated": [row.risk for row in rows]}
+        if rows[0].error is not None:
+            series["true"] = [row.error for row in rows]
+        places, height = np.arange(len(rows)), 0.8 / len(series)
+        self.bars_ = [
+            ax.barh(places - 0.4 + k * height, values, height, align="edge", label=label)
+            for k, (label, values) in enumerate(series.items())
+        ]
+        ax.set_yticks(places, [row.operator for row in rows])
+        ax.set(xlabel="mean squared error", ylim=(len(rows) - 0.5, -0.5))
+        ax.legend()
+        return self
+
+
+def _line(signal: Any, name: str) -> Floats:
+    values = values_of(signal, name)
+    if values.ndim != 1:
+        raise ValueError(f"{name} has shape {values.shape}: this display draws a 1-D signal")
+    return values
+
+
+def _positions(signal: Any, t: Any) -> np.ndarray:
+    """`t`, or else the signal's own labels, or else the numbers of its samples."""
+    if t is None and is_series(signal):
+        t = signal.index
+    elif t is None and is_data_array(signal):
+        t = signal[signal.dims[0]].to_index()
+    elif t is None:
+        t = np.arange(len(signal))
+    return np.asarray(t.to_timestamp() if hasattr(t, "to_timestamp") else t)

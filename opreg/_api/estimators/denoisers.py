@@ -1,0 +1,192 @@
+"""The scikit-learn transformers."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from opreg._api.batch import denoise_rows
+from opreg._api.functions import solve_signal
+from opreg._api.method import Method, check_method
+from opreg._data.containers import align, is_frame, values_of, wrap_like
+from opreg._data.rows import Rows, as_rows
+from opreg._selection.choice import noise_level
+from opreg._selection.risk import squared_error, total_weight
+from opreg._support.checks import finite_array, require_samples, thread_count
+from opreg._support.pickling import VersionedEstimator
+from opreg._support.types import Mode
+from opreg._support.warnings import warn
+from opreg.operators import OperatorLike
+
+# λ is chosen on evenly spaced rows, once they are this many and hold this many samples.
+_ENOUGH_ROWS, _ENOUGH_SAMPLES = 256, 1 << 16
+
+
+class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
+    operator: OperatorLike
+    lam: float | str
+    mode: Mode
+    solver: str
+    operator_params: Mapping[str, Any] | None
+    sigma: float | None
+    n_jobs: int | None
+
+    def fit(self, X: Any, y: Any = None, weights: ArrayLike | None = None) -> Self:
+        """Build the operator, and choose one λ for all the rows of `X`. `y` is ignored."""
+        rows = self._rows(X, weights, reset=True)
+        settings = self.mode, self.solver, self.operator_params, self.sigma
+        method = check_method(rows.shape, self.operator, self.lam, *settings)
+        thread_count(self.n_jobs)
+        count, n = rows.b.shape
+        stride = max(count // max(_ENOUGH_ROWS, _ENOUGH_SAMPLES // n), 1)
+        self.lam_ = float(method.shared_lam(rows, range(0, count, stride)))
+        self.operator_ = method.operator
+        return self
+
+    def transform(self, X: Any, weights: ArrayLike | None = None) -> Any:
+        return self._denoise(X, weights)
+
+    def score(self, X: Any, y: Any = None, weights: ArrayLike | None = None) -> float:
+        """Minus the mean squared error, if `y` has the shape of `X` and so is the clean signals.
+
+        Otherwise, minus Mallows' Cp: an estimate of the error in predicting a new noisy copy.
+        """
+        method, rows = self._fitted_method(), self._rows(X, weights)
+        if y is not None and np.asarray(y).shape == rows.batch_shape + rows.shape:
+            x = denoise_rows(method, rows, thread_count(self.n_jobs))
+            return -float(np.mean((x - finite_array(y, "y")) ** 2))
+        error = weight = 0.0
+        for k in range(len(rows.b)):
+            problem, fit = method.problem(rows, k), solve_signal(method, rows, k)
+            sigma = noise_level(problem, rows.shape, method.sigma)
+            error += squared_error(problem, fit.x) + 2 * sigma * sigma * fit.df
+            weight += total_weight(problem)
+        return -error / weight
+
+    def _denoise(self, X: Any, weights: ArrayLike | None) -> Any:
+        method, rows = self._fitted_method(), self._rows(X, weights)
+        result = wrap_like(X, denoise_rows(method, rows, thread_count(self.n_jobs)))
+        if is_frame(X) and isinstance(X.columns[0], str) and not hasattr(self, "feature_names_in_"):
+            return result.to_numpy()  # names that `fit` never saw would contradict those it gives
+        return result
+
+    def _fitted_method(self) -> Method:
+        check_is_fitted(self, "lam_")
+        shape = (self.n_features_in_,)
+        settings = self.mode, self.solver, None, self.sigma
+        return check_method(shape, self.operator_, self.lam_, *settings)
+
+    def _rows(self, X: Any, weights: ArrayLike | None, reset: bool = False) -> Rows:
+        values = values_of(X, "X")
+        if values.ndim > 2:
+            raise ValueError(
+                f"X has shape {values.shape}: give one signal, or a 2-D array with one a row. "
+                "For images, use opreg.denoise with axis="
+            )
+        if values.ndim == 2 and not values.size:
+            check_array(values, input_name="X", estimator=self)  # raises in scikit-learn's words
+        require_samples(values.shape, "X")
+        table = X if hasattr(X, "columns") else np.atleast_2d(values)
+        validate_data(self, table, reset=reset, skip_check_array=True)
+        if values.shape[1:] == (1,) and values.size > 1:
+            warn(
+                f"X has shape {values.shape}, so each row is a signal of a single sample: "
+                "pass X.ravel() for one signal"
+            )
+        return as_rows(values, (values.ndim - 1,), align(X, weights, "weights"), "X")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class _OneSignalMixin:
+    """Takes a 1-D signal around `set_output`, which wraps a transformer's own methods and would
+    force it into a table."""
+
+    def transform(self: Any, X: Any, weights: ArrayLike | None = None) -> Any:
+        """Denoise one signal, or each row of a table, at `lam_`.
+
+        `weights` has the shape of a row or of `X`. The result comes in the container of `X`.
+        """
+        if (X.ndim if hasattr(X, "ndim") else values_of(X, "X").ndim) == 1:
+            return self._denoise(X, weights)
+        return _RowDenoiser.transform(self, X, weights)
+
+    def fit_transform(self: Any, X: Any, y: Any = None, weights: ArrayLike | None = None) -> Any:
+        """Fit, then transform, with the same weights."""
+        return self.fit(X, y, weights).transform(X, weights)
+
+
+class AnalysisDenoiser(_OneSignalMixin, _RowDenoiser):
+    """Minimises ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ) for a 1-D signal, or for each row of a table.
+
+    The parameters are those of `denoise`, except that `fit` chooses one λ for all the rows, and
+    that `weights` go to the methods. NaN marks a missing sample.
+
+    Attributes
+    ----------
+    lam_ : float
+        The λ that `transform` uses.
+    operator_ : Operator
+    n_features_in_ : int
+        The length of a signal.
+    feature_names_in_ : ndarray of str
+        If the columns of `X` had names.
+
+    Examples
+    --------
+    >>> AnalysisDenoiser("tv", 0.5).fit_transform([0, 0, 1, 1])
+    array([0.25, 0.25, 0.75, 0.75])
+    """
+
+    __module__ = "opreg"  # the path that pickles record
+
+    def __init__(
+        self,
+        operator: OperatorLike = "tv",
+        lam: float | str = "auto",
+        *,
+        mode: Mode = "analysis",
+        solver: str = "auto",
+        operator_params: Mapping[str, Any] | None = None,
+        sigma: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.operator = operator
+        self.lam = lam
+        self.mode = mode
+        self.solver = solver
+        self.operator_params = operator_params
+        self.sigma = sigma
+        self.n_jobs = n_jobs
+
+
+class SynthesisDenoiser(_OneSignalMixin, _RowDenoiser):
+    """`AnalysisDenoiser` with the mode fixed: minimises ‖z‖₁ + the misfit of x in D†z + ker D."""
+
+    __module__ = "opreg"  # the path that pickles record
+    mode = "synthesis"
+
+    def __init__(
+        self,
+        operator: OperatorLike = "tv",
+        lam: float | str = "auto",
+        *,
+        solver: str = "auto",
+        operator_params: Mapping[str, Any] | None = None,
+        sigma: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.operator = operator
+        self.lam = lam
+        self.solver = solver
+        self.operator_params = operator_params
+        self.sigma = sigma
+        self.n_jobs = n_jobs

@@ -1,0 +1,109 @@
+"""The solutions along a falling sequence of λ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from opreg import solvers
+from opreg._api.method import check_method
+from opreg._data.containers import result_dtype
+from opreg._data.rows import one_signal
+from opreg._selection.choice import noise_level, noise_threshold
+from opreg._selection.risk import sure
+from opreg._support.checks import flag, non_negative_array, whole_number
+from opreg._support.progress import progress_bar
+from opreg._support.types import Flags, Floats, Mode
+from opreg.operators import OperatorLike
+from opreg.solvers import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SolutionPath:
+    """What `solve_path` returns.
+
+    Attributes
+    ----------
+    lams : the values of λ, falling.
+    x : an array with the signal for each λ along its first axis.
+    df : the degrees of freedom.
+    sure : Stein's estimate of the mean squared error, which by chance can be negative.
+    exact : whether each certificate holds.
+    sigma : the noise level behind `sure`.
+    """
+
+    __module__ = "opreg"  # the path that pickles record
+
+    lams: Floats
+    x: NDArray[np.floating]
+    df: NDArray[np.int_]
+    sure: Floats
+    exact: Flags
+    sigma: float
+
+    def __repr__(self) -> str:
+        return f"<SolutionPath of {len(self.lams)} lams, {self.lams[0]:.3g} to {self.lams[-1]:.3g}>"
+
+
+def solve_path(
+    b: Any,
+    operator: OperatorLike = "tv",
+    lams: ArrayLike | None = None,
+    *,
+    n_lams: int = 50,
+    mode: Mode = "analysis",
+    solver: str = "auto",
+    operator_params: Mapping[str, Any] | None = None,
+    weights: ArrayLike | None = None,
+    sigma: float | None = None,
+    progress: bool = False,
+) -> SolutionPath:
+    """Solve one signal at many λ, each from the answer before.
+
+    Parameters
+    ----------
+    lams : array-like, optional
+        In any order. By default they fall geometrically from `lam_max` to below the noise level;
+        if `lam_max` is 0, that is the only one.
+    n_lams : int
+        How many there are by default.
+
+    The other parameters are those of `solve`, and `progress` shows a bar.
+    """
+    rows = one_signal(b, weights)
+    method = check_method(rows.shape, operator, 0.0, mode, solver, operator_params, sigma)
+    count, progress = whole_number(n_lams, "n_lams", least=1), flag(progress, "progress")
+    problem = method.problem(rows)
+    sigma = noise_level(problem, rows.shape, method.sigma)
+    grid = _default_lams(problem, sigma, count) if lams is None else _falling(lams)
+
+    x = np.empty((len(grid), *rows.shape), result_dtype(b))
+    df, exact = np.empty(len(grid), dtype=int), np.empty(len(grid), dtype=bool)
+    risk, gap = np.empty(len(grid)), np.empty(len(grid))
+    fit = None
+    with progress_bar(len(grid), "lam", progress) as advance:
+        for k, lam in enumerate(grid.tolist()):
+            fit = solvers.solve(problem._replace(lam=lam), method.solver, start=fit)
+            x[k], df[k], risk[k] = fit.x.reshape(rows.shape), fit.df, sure(problem, fit, sigma)
+            exact[k], gap[k] = fit.exact, fit.gap
+            advance(1)
+    if not exact.all():
+        solvers.warn_inexact(gap[~exact].max(), int((~exact).sum()))
+    return SolutionPath(grid, x, df, risk, exact, sigma)
+
+
+def _default_lams(problem: Problem, sigma: float, count: int) -> Floats:
+    top = solvers.lam_max(problem)
+    if top == 0:
+        return np.zeros(1)
+    bottom = min(top / 100, noise_threshold(problem, sigma) / 10) or top / 1e4
+    return np.geomspace(top, bottom, count)
+
+
+def _falling(lams: ArrayLike) -> Floats:
+    values = non_negative_array(lams, "lams")
+    if values.ndim != 1 or not values.size:
+        raise ValueError(f"lams has shape {values.shape}: give a list of one or more values of λ")
+    return np.sort(values)[::-1].copy()

@@ -1,0 +1,1 @@
+"""From users' containers to float64 rows, and back."""

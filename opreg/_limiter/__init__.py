@@ -1,0 +1,1 @@
+"""The sweeps of the limiter, and the constraints on them."""

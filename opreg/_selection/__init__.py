@@ -1,0 +1,1 @@
+"""The noise in a signal, the risk of a fit, and the search for λ."""

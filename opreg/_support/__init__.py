@@ -1,0 +1,1 @@
+"""Leaves, which know nothing of the rest of the package."""

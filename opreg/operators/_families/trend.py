@@ -1,0 +1,106 @@
+"""Trend filtering: higher differences, on even or uneven positions."""
+
+from functools import partial
+from math import comb, lgamma, log, prod
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from opreg._support.checks import one_of, whole_number
+from opreg._support.types import Floats, Shape
+from opreg.operators._families.axes import along_axes, long_axes
+from opreg.operators._families.differences import forward_difference, ring
+from opreg.operators._families.positions import as_positions
+from opreg.operators._structure.definition import Definition, Recipe
+from opreg.operators._structure.matrices import Run, from_runs
+from opreg.operators._structure.null_space import constants, polynomials
+
+# Beyond this, the binomial coefficients are not whole numbers in double precision.
+_HIGHEST_DEGREE = 55
+_ROWS_AT_ONCE = 1 << 14
+
+
+def trend(shape: Shape, degree: int = 1, t: Any = None, boundary: str = "open") -> Definition:
+    boundary = one_of(boundary, "boundary", ("open", "periodic"))
+    degree = whole_number(degree, "degree", least=0)
+    if degree > _HIGHEST_DEGREE:
+        raise ValueError(f"degree must be at most {_HIGHEST_DEGREE}; got {degree}")
+    if t is not None:
+        if boundary == "periodic":
+            raise ValueError("boundary='periodic' needs even spacing: leave t out")
+        if len(long_axes(shape)) > 1:
+            raise ValueError(
+                f"t gives positions along one axis, but the signal has shape {shape}: "
+                "denoise along one axis, or leave t out"
+            )
+        t = as_positions(t, prod(shape))
+
+    def line(n: int) -> Definition:
+        return _differences(n, degree + 1, t) if boundary == "open" else _on_ring(n, degree + 1)
+
+    recipe = Recipe("trend", shape, {"degree": degree, "t": t, "boundary": boundary})
+    return along_axes(line, shape)._replace(recipe=recipe, held=t)
+
+
+def _binomials(order: int) -> tuple[int, ...]:
+    return tuple((-1) ** (order - j) * comb(order, j) for j in range(order + 1))
+
+
+def _on_ring(n: int, order: int) -> Definition:
+    """The leading zeros make row i start at sample i."""
+    stencil = 1.0, (0,) * order + _binomials(order)
+    return ring(stencil, n)._replace(kernel=partial(constants, n))
+
+
+def _differences(n: int, order: int, t: Floats | None) -> Definition:
+    if order == 1:
+        return forward_difference(n)
+    rows = max(n - order, 0)
+
+    def build() -> csr_array:
+        matrix = from_runs([Run(rows, range(order + 1), _binomials(order))], n)
+        if t is not None:
+            taps = matrix.data.reshape(rows, order + 1)
+            for start in range(0, rows, _ROWS_AT_ONCE):
+                stop = start + _ROWS_AT_ONCE
+                block = _uneven_taps(t[start : stop + order], order)
+                taps[start:stop] = _balanced(block, t[-1] - t[0]).T
+        return matrix
+
+    def kernel() -> Floats:
+        return polynomials(np.arange(n, dtype=float) if t is None else t, min(order, n))
+
+    return Definition((rows, n), build, kernel=kernel)
+
+
+def _uneven_taps(t: Floats, order: int) -> Floats:
+    """Dᵏ⁺¹ = D¹·diag(k/(tᵢ₊ₖ − tᵢ))·Dᵏ, with the taps of row i in column i."""
+    taps = np.repeat([[-1.0], [1.0]], t.size - 1, axis=1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k in range(1, order):
+            scaled = taps * (k / (t[k:] - t[:-k]))
+            taps = np.zeros((k + 2, scaled.shape[1] - 1))
+            taps[1:] = scaled[:, 1:]
+            taps[:-1] -= scaled[:, :-1]
+    if not (np.isfinite(taps).all() and taps.all()):
+        steps = np.diff(t)
+        raise ValueError(
+            f"t has steps from {steps.min():g} to {steps.max():g}, whose powers leave the range of "
+            f"float64 at degree {order - 1}: change the unit of t so that a step is near 1"
+        )
+    return taps
+
+
+def _balanced(taps: Floats, span: float) -> Floats:
+    """Makes a row sum to exactly 0 if its rounding, summed over the span of t, could be seen.
+
+    It then leaks only the change in x across it into Dx, and not the level. Each tap moves by about
+    the rounding of the row's largest.
+    """
+    degree, sizes = len(taps) - 2, np.abs(taps)
+    grid, largest = 2 * np.spacing(sizes.max(axis=0)), sizes.argmax(axis=0)[None]
+    units = np.rint(taps / grid).astype(np.int64)
+    np.put_along_axis(units, largest, np.take_along_axis(units, largest, 0) - units.sum(axis=0), 0)
+    leak = np.log(grid) + degree * log(span) - lgamma(degree + 1)
+    return np.where((leak > log(1e-3)) & units.all(axis=0), units * grid, taps)

@@ -1,0 +1,1 @@
+"""What is detected in a matrix, or derived from it."""

@@ -1,0 +1,55 @@
+"""The list of back ends, and the choice among them."""
+
+from opreg.solvers._backends import band, chain, di, maxflow, sparse
+from opreg.solvers._backends.first_order import admm, pdhg
+from opreg.solvers._backends.orthogonal import backend as orthogonal
+from opreg.solvers._face.rank import has_independent_rows, leans_on_light_rows
+from opreg.solvers._problem import Backend, Problem
+
+_DIRECT = [chain.BACKEND, orthogonal.BACKEND, maxflow.BACKEND]
+_GENERAL = [band.BACKEND, sparse.BACKEND]
+_BY_NAME = [di.BACKEND, pdhg.BACKEND, admm.BACKEND]
+_BACKENDS = {backend.name: backend for backend in _DIRECT + _GENERAL + _BY_NAME}
+
+
+def check_solver(solver: object) -> None:
+    if not isinstance(solver, str) or (solver != "auto" and solver not in _BACKENDS):
+        raise ValueError(f"solver must be one of {['auto', *_BACKENDS]}, not {solver!r}")
+
+
+def simplified(problem: Problem) -> Problem:
+    """In analysis mode, if that is the same problem."""
+    if problem.mode == "synthesis" and (
+        not problem.operator.shape[0] or has_independent_rows(problem.operator)
+    ):
+        return problem._replace(mode="analysis")
+    return problem
+
+
+def choose(problem: Problem, solver: str) -> Backend:
+    """The back end of this name, or for "auto" the first that has no objection."""
+    if solver == "auto":
+        if problem.mode == "synthesis" and leans_on_light_rows(problem.operator):
+            return di.BACKEND  # only M itself keeps their digits
+        return _first_willing(problem, _DIRECT + _GENERAL)
+    if objection := _objection(_BACKENDS[solver], problem):
+        raise ValueError(f"solver={solver!r} cannot take this problem: {objection}")
+    return _BACKENDS[solver]
+
+
+def choose_general(problem: Problem) -> Backend:
+    """The back end that finishes what another could not."""
+    return _first_willing(problem, _GENERAL)
+
+
+def _first_willing(problem: Problem, backends: list[Backend]) -> Backend:
+    return next(backend for backend in backends if _objection(backend, problem) is None)
+
+
+def _objection(backend: Backend, problem: Problem) -> str | None:
+    if problem.mode == "synthesis" and not backend.solves_synthesis:
+        return (
+            "it solves the analysis problem, which differs from synthesis for a redundant "
+            "operator; use solver='auto' or 'di', or mode='analysis'"
+        )
+    return backend.objection(problem)

@@ -1,0 +1,1 @@
+"""The paper's baselines, which iterate until the certificate holds."""

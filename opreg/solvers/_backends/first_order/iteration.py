@@ -1,0 +1,60 @@
+"""What PDHG and ADMM share: the norm of D, the history, and stopping on the certificate."""
+
+from collections.abc import Iterator
+from time import perf_counter
+
+import numpy as np
+from scipy.linalg import norm
+
+from opreg._support.types import Floats
+from opreg.operators import Structure, structure_of
+from opreg.solvers._certificate.products import certify_strictly
+from opreg.solvers._problem import Candidate, Problem, Verdict
+
+Iterates = Iterator[tuple[Floats, Floats, Floats]]  # x, Dx and y, without end
+
+MOST_ITERATIONS = 10_000
+_CERTIFY_EVERY = 10
+_POWER_STEPS = 50
+_POWER_MARGIN = 1.05
+
+
+def run(problem: Problem, iterates: Iterates) -> Candidate:
+    """Iterates until the certificate holds, or to the cap. The clock times the iteration alone."""
+    structure = structure_of(problem.operator)
+    b, weights, lam = problem.b, problem.weights, problem.lam
+    objectives, seconds = [], []
+    for step in range(1, MOST_ITERATIONS + 1):
+        started = perf_counter()
+        x, image, y = next(iterates)
+        seconds.append(perf_counter() - started)
+        change = x - b
+        misfit = float(change @ (change if weights is None else weights * change))
+        objectives.append(float(np.abs(image).sum()) + misfit / (2 * lam))
+        verdict: Verdict | None = None
+        if step % _CERTIFY_EVERY == 0 or step == MOST_ITERATIONS:
+            verdict = certify_strictly(structure, b, weights, lam, x, y, image)
+            if verdict.exact:
+                break
+    coef = np.where(y == np.sign(image), image, 0.0)
+    history = {"objective": np.array(objectives), "time": np.cumsum(seconds)}
+    return Candidate(x, coef, y, step, verdict=verdict, history=history)
+
+
+def operator_norm(structure: Structure) -> float:
+    """A little above ‖D‖₂; exactly 2 for long first differences, and 1 for D = 0."""
+
+    def estimate() -> float:
+        v = np.random.default_rng(0).standard_normal(structure.shape[1])
+        for _ in range(_POWER_STEPS):
+            image = structure.apply(v / norm(v))
+            if not image.any():
+                return 1.0
+            v = structure.adjoint(image / norm(image))
+        if structure.matrix_free:
+            return _POWER_MARGIN * float(norm(v))
+        size = abs(structure.csr)
+        schur_bound = np.sqrt(size.sum(axis=0).max() * size.sum(axis=1).max())
+        return float(min(_POWER_MARGIN * norm(v), schur_bound))
+
+    return structure.remember("norm", estimate)

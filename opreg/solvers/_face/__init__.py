@@ -1,0 +1,1 @@
+"""The linear algebra of a face: a support with its signs."""

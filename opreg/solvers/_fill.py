@@ -1,0 +1,66 @@
+"""Chooses among the minimisers that missing samples leave: the one with the least ‖Dx‖₂."""
+
+import numpy as np
+from scipy import sparse
+
+from opreg._support.types import EPSILON, Flags
+from opreg.operators import structure_of
+from opreg.solvers._certificate.evidence import certify
+from opreg.solvers._certificate.products import pins_by_products
+from opreg.solvers._face.saddle import regression_saddle
+from opreg.solvers._problem import Candidate, Problem
+
+# How near ±1 a dual counts as tied with it. The first forgives the rounding across a long gap. The
+# second is for a dual that truly nears its bound geometrically, as under a wide stencil.
+_MARGINS = 1e-10, 3e-13
+
+
+def fill_gaps(problem: Problem, found: Candidate) -> Candidate:
+    """From any exact minimiser to the chosen one, which carries its verdict."""
+    for margin in _MARGINS:
+        if filled := _least_image(problem, found, abs(found.dual) >= 1 - margin):
+            return filled
+    return found
+
+
+def _least_image(problem: Problem, found: Candidate, at_bound: Flags) -> Candidate | None:
+    """None if these rows are not all tied, so that the result fails the certificate.
+
+    The minimisers share their observed samples and their dual y, and are the x with |Dx| = y·Dx.
+    Σ(|Dx| − y·Dx) is an exact penalty for that, so adding a small enough multiple of ‖Dx‖₂² to it
+    gives a problem of the engine's own form whose solution is the one sought.
+    """
+    assert problem.weights is not None
+    structure = structure_of(problem.operator)
+    missing = problem.weights == 0
+    if structure.matrix_free and pins_by_products(structure, ~at_bound, missing):
+        return found
+    on_gaps = structure.csr[:, missing]
+    near = np.diff(on_gaps.indptr) > 0
+    if not found.coef[near].any() or _pins_every_sample(on_gaps, near & ~at_bound):
+        return found
+
+    rows, coef = on_gaps[near], found.coef[near]
+    signs = np.where(at_bound, np.sign(found.dual), 0.0)[near]
+    loose = signs != 0
+    for softness in (1e-4, 1e-9):
+        change = regression_saddle(
+            rows, rows[loose], -coef[loose], softness / abs(coef).max(), -(rows.T @ signs), coef
+        ).solve(dual=signs)
+        x, new_coef, dual = found.x.copy(), found.coef.copy(), found.dual.copy()
+        x[missing] += change.x[: rows.shape[1]]
+        noise = 4 * EPSILON * (abs(rows) @ np.minimum(abs(x[missing]), np.ptp(x)))
+        new_coef[near] = np.where(signs * change.coef > noise, change.coef, 0.0)
+        dual[new_coef != 0] = np.sign(new_coef[new_coef != 0])
+        filled = found._replace(x=x, coef=new_coef, dual=dual, verdict=None)
+        verdict = certify(problem, filled)
+        if verdict.exact:
+            return filled._replace(verdict=verdict)
+    return None
+
+
+def _pins_every_sample(on_gaps: sparse.csr_array, held: Flags) -> bool:
+    """A quick proof that the minimiser is unique: rows that are zero in every minimiser form a
+    triangular matrix on the missing samples."""
+    last = on_gaps.indices[on_gaps.indptr[1:][held] - 1]
+    return bool(np.bincount(last, minlength=on_gaps.shape[1]).all())

@@ -1,0 +1,1 @@
+"""The LASSO with any matrix."""

@@ -1,0 +1,1 @@
+"""Reversible changes that make a problem easier for a back end."""
