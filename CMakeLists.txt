@@ -53,7 +53,20 @@ if(OPREG_SANITIZE)
   add_link_options(${sanitizers})
 endif()
 
+# Under RTLD_GLOBAL any other exported name could bind to another library's, as the bindings'
+# PyInit__core would to SciPy's, or to the copy in a module of wider instructions.
+function(export_only_entry module)
+  if(APPLE)
+    target_link_options(${module} PRIVATE LINKER:-exported_symbol,_PyInit_${module})
+  else()
+    set(script ${CMAKE_BINARY_DIR}/${module}.map)
+    file(CONFIGURE OUTPUT ${script} CONTENT "{ global: PyInit_${module}; local: *; };")
+    target_link_options(${module} PRIVATE LINKER:--version-script=${script})
+  endif()
+endfunction()
+
 Python_add_library(_processor MODULE WITH_SOABI native/bindings/processor.cpp)
+export_only_entry(_processor)
 install(TARGETS _processor DESTINATION opreg)
 
 # What uses no vectors is compiled once, for the portable instruction set.
@@ -71,5 +84,6 @@ foreach(kernels IN LISTS OPREG_KERNELS)
   target_compile_definitions(${module} PRIVATE OPREG_ENTRY=PyInit_${module})
   target_compile_options(${module} PRIVATE ${flags_${kernels}})
   target_link_libraries(${module} PRIVATE scalar Threads::Threads)
+  export_only_entry(${module})
   install(TARGETS ${module} DESTINATION opreg)
 endforeach()

@@ -6,10 +6,13 @@
 #include <pybind11/stl.h>
 
 #include <atomic>
+#include <chrono>
 #include <memory>
 #include <optional>
+#include <thread>
 
 #include "linalg/csr.hpp"
+#include "support/denormals.hpp"
 #include "support/interrupt.hpp"
 
 namespace opreg::bindings {
@@ -64,17 +67,45 @@ class Crew {
   static inline thread_local Flag own_;
 };
 
+// Gives up the GIL while it lives.
+class OutsidePython {
+ public:
+  OutsidePython() = default;
+  ~OutsidePython() { take_gil(); }
+  OutsidePython(const OutsidePython&) = delete;
+
+  // Runs the pending signal handlers, with the caller's arithmetic. True if a Python error is set.
+  bool check_signals() {
+    const FlushDenormals as_caller(caller_flushes_);
+    take_gil();
+    const bool raised = Crew::raise_if_dismissed() || PyErr_CheckSignals() != 0;
+    thread_ = PyEval_SaveThread();
+    return raised;
+  }
+
+ private:
+  // Before 3.14, an interpreter that is exiting ends a daemon thread here by unwinding its stack,
+  // which would release Python objects without the GIL, or abort. Such a thread sleeps instead.
+  void take_gil() const {
+    try {
+      PyEval_RestoreThread(thread_);
+    } catch (...) {
+      for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  }
+
+  bool caller_flushes_ = FlushDenormals::active();
+  PyThreadState* thread_ = PyEval_SaveThread();
+};
+
 // Runs `work` without the GIL. A signal handler that raises, as Ctrl-C's does, ends it.
 template <class Work>
 auto released(Work work) {
   if (Crew::raise_if_dismissed()) throw py::error_already_set();
-  Interrupt interrupt([] {
-    const py::gil_scoped_acquire acquire;
-    return Crew::raise_if_dismissed() || PyErr_CheckSignals() != 0;
-  });
   try {
+    OutsidePython outside;
+    Interrupt interrupt([&outside] { return outside.check_signals(); });
     const Interrupt::Scope scope(&interrupt);
-    const py::gil_scoped_release release;
     return work();
   } catch (const Interrupted&) {
     throw py::error_already_set();

@@ -8,18 +8,28 @@
 
 namespace opreg {
 
-// Flushes denormal results to zero on this thread while it lives.
+// Sets, while it lives, whether this thread flushes denormal results to zero.
 class FlushDenormals {
  public:
+  explicit FlushDenormals(bool flush = true) { set(flush); }
+  ~FlushDenormals() { set(before_); }
+  FlushDenormals(const FlushDenormals&) = delete;
+
 #if defined(__SSE2__)
-  FlushDenormals() { _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON); }
-  ~FlushDenormals() { _MM_SET_FLUSH_ZERO_MODE(before_); }
+  static bool active() { return _MM_GET_FLUSH_ZERO_MODE() == _MM_FLUSH_ZERO_ON; }
 
  private:
-  unsigned before_ = _MM_GET_FLUSH_ZERO_MODE();
+  static void set(bool flush) {
+    _MM_SET_FLUSH_ZERO_MODE(flush ? _MM_FLUSH_ZERO_ON : _MM_FLUSH_ZERO_OFF);
+  }
 #else
-  FlushDenormals() {}
+  static bool active() { return false; }
+
+ private:
+  static void set(bool) {}
 #endif
+
+  bool before_ = active();
 };
 
 }  // namespace opreg

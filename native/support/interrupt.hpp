@@ -3,7 +3,9 @@
 
 #include <atomic>
 #include <chrono>
+#include <functional>
 #include <thread>
+#include <utility>
 
 namespace opreg {
 
@@ -13,7 +15,7 @@ struct Interrupted {};
 class Interrupt {
  public:
   // `requested` is asked at most ten times a second, and only on the constructing thread.
-  explicit Interrupt(bool (*requested)()) : requested_(requested) {}
+  explicit Interrupt(std::function<bool()> requested) : requested_(std::move(requested)) {}
 
   void poll() {
     if (std::this_thread::get_id() == owner_ && !stopped_) {
@@ -42,7 +44,7 @@ class Interrupt {
 
  private:
   using Clock = std::chrono::steady_clock;
-  bool (*requested_)();
+  std::function<bool()> requested_;
   std::thread::id owner_ = std::this_thread::get_id();
   Clock::time_point last_asked_{};
   std::atomic<bool> stopped_ = false;
