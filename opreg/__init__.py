@@ -13,7 +13,7 @@ from opreg._api.functions import denoise, lam_max, solve
 from opreg._api.lasso import lasso
 from opreg._api.limiter import TVLimiter, tv_limit
 from opreg._api.path import SolutionPath, solve_path
-from opreg._support.config import get_config, set_config
+from opreg._support.config import config_context, get_config, set_config
 from opreg.operators import (
     Operator,
     get_operator,
@@ -37,6 +37,7 @@ __all__ = [
     "SynthesisDenoiser",
     "TVLimiter",
     "compare",
+    "config_context",
     "denoise",
     "get_config",
     "get_operator",

@@ -4,13 +4,14 @@ An array that comes back may be the user's own: never write to it.
 """
 
 import math
-import os
 import sys
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, cast
 
 import numpy as np
+from joblib import cpu_count
+from joblib.parallel import get_active_backend
 from scipy import sparse
 
 from opreg._support.types import Floats, Mode
@@ -32,9 +33,10 @@ def real_array(value: Any, name: str) -> Floats:
     if array.dtype == object:
         return _from_objects(array, name)
     if array.dtype.kind == "c":
+        as_channels = ", or as the channels np.stack([b.real, b.imag], -1) with channel_axis=-1"
         raise ValueError(
             f"Complex data not supported: {name} has dtype {array.dtype}. Pass its real and "
-            "imaginary parts separately"
+            f"imaginary parts separately{as_channels if name == 'b' else ''}"
         )
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers; got dtype {array.dtype}: convert it first")
@@ -170,15 +172,13 @@ def check_axes(axes: Any, ndim: int, name: str) -> tuple[int, ...]:
 
 
 def thread_count(n_jobs: Any) -> int:
-    """As in scikit-learn: None is 1, −1 is every processor, −2 all but one, and so on."""
-    if n_jobs is None:
+    """As in scikit-learn: None is 1 outside `joblib.parallel_config`, −1 is every processor that
+    this process may use, −2 all but one, and so on."""
+    if n_jobs is None and (n_jobs := get_active_backend()[1]) is None:
         return 1
     mend = "give a number of threads, or -1 for all"
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral):
         raise TypeError(f"n_jobs must be an integer or None; got {n_jobs!r}: {mend}")
     if n_jobs == 0:
         raise ValueError(f"n_jobs must not be 0: {mend}")
-    if int(n_jobs) > 0:
-        return int(n_jobs)
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max((usable or 1) + 1 + int(n_jobs), 1)
+    return int(n_jobs) if int(n_jobs) > 0 else max(cpu_count() + 1 + int(n_jobs), 1)

@@ -1,13 +1,18 @@
 """The names of operators: the built-in ones, and those that users add."""
 
 import inspect
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
-from functools import partial
+from functools import lru_cache, partial
 from math import prod
 from typing import Any, TypeVar, overload
 
+from joblib.externals.loky.backend.reduction import dumps
+
 from opreg._support.types import Shape
+from opreg._support.workers import StandIn, send_to_workers
 from opreg.operators._families.axes import along_axes
 from opreg.operators._families.catalogue import FAMILIES, Family
 from opreg.operators._families.wavelets import WAVELETS
@@ -19,11 +24,20 @@ Factory = TypeVar("Factory", bound=Callable[..., Any])
 # "identity" is a convenience under an everyday word, which users may want for their own.
 _RESERVED = FAMILIES.keys() - {"identity"}
 
+# How many registered families stay at hand in the form that they take to or in a worker.
+_FAMILIES_IN_TRANSIT = 64
+
 registry: dict[str, Family] = dict(FAMILIES)
 
 
 def list_operators() -> list[str]:
-    """The names of the built-in and registered operators, sorted."""
+    """The names of the built-in and registered operators, sorted.
+
+    Examples
+    --------
+    >>> "tv" in list_operators()
+    True
+    """
     return sorted(registry.copy())
 
 
@@ -33,6 +47,8 @@ def register_operator(name: str) -> Callable[[Factory], Factory]: ...
 def register_operator(name: str, factory: Factory) -> Factory: ...
 def register_operator(name: str, factory: Any = None) -> Any:
     """Give a name to a family of operators. Without `factory`, this is a decorator.
+
+    The name also holds in the work that this process sends to joblib's workers.
 
     Parameters
     ----------
@@ -48,6 +64,15 @@ def register_operator(name: str, factory: Any = None) -> Any:
     Returns
     -------
     The factory, unchanged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> @register_operator("third_difference")
+    ... def third_difference(n):
+    ...     return np.diff(np.eye(n), 3, axis=0)
+    >>> get_operator("third_difference", 10).shape
+    (7, 10)
     """
     if not isinstance(name, str) or not name:
         raise TypeError(f"name must be a string, as in @register_operator('jerk'); got {name!r}")
@@ -112,3 +137,40 @@ def _first_parameter(factory: Callable[..., Any]) -> str | None:
         return next(iter(inspect.signature(factory).parameters), None)
     except ValueError:  # a compiled function
         return None
+
+
+def _for_workers() -> StandIn | None:
+    added = [family for name, family in registry.copy().items() if family is not FAMILIES.get(name)]
+    return partial(_registered, {f.name: _packed(f) for f in added}) if added else None
+
+
+@contextmanager
+def _registered(factories: dict[str, bytes]) -> Iterator[None]:
+    families = {name: f for name, packed in factories.items() if (f := _unpacked(name, packed))}
+    displaced = {name: registry[name] for name in families if name in registry}
+    registry.update(families)
+    try:
+        yield
+    finally:
+        for name in families:
+            del registry[name]
+        registry.update(displaced)
+
+
+@lru_cache(_FAMILIES_IN_TRANSIT)
+def _packed(family: Family) -> bytes:
+    """A factory that cannot travel stays unknown to the worker, and fails only where it is used."""
+    with suppress(Exception):
+        return bytes(dumps(family.declares))
+    return b""
+
+
+@lru_cache(_FAMILIES_IN_TRANSIT)
+def _unpacked(name: str, packed: bytes) -> Family | None:
+    """The same object for each batch of tasks, so that the worker's cache of operators serves."""
+    with suppress(Exception):
+        return family_of(pickle.loads(packed), name)
+    return None
+
+
+send_to_workers(_for_workers)
