@@ -1,8 +1,20 @@
 """The interface of the extension modules `_core_<kernels>`, one section a file of bindings."""
 
+from typing import TypeAlias
+
 from scipy.sparse import csr_array
 
-from opreg._support.types import Flags, Floats, Integers
+from opreg._support.types import Floats, Integers, PerSignal
+
+# batch.hpp
+
+# x, coef, dual, steps, finished and the verdict. If x alone is asked for, coef and dual are None.
+Solved: TypeAlias = tuple[
+    Floats, Floats, Floats, PerSignal, PerSignal, tuple[PerSignal, PerSignal, PerSignal]
+]
+
+# The least value, the greatest, and the largest magnitude, which is NaN unless all are finite.
+def extent(b: Floats, /) -> tuple[PerSignal, PerSignal, PerSignal]: ...
 
 # certificate.hpp
 
@@ -30,13 +42,13 @@ class WaveletPyramid:
 # terms.hpp
 
 def certify_terms(
-    image: Floats,
-    image_size: Floats,
+    dx: Floats,
+    dx_size: Floats,
     y: Floats,
     x: Floats,
     b: Floats,
-    pull: Floats,
-    pull_size: Floats,
+    dty: Floats,
+    dty_size: Floats,
     weights: Floats | None,
     lam: float,
     /,
@@ -45,20 +57,15 @@ def certify_terms(
 # chain.hpp
 
 def solve_chain(
-    scale: Floats | None, periodic: bool, b: Floats, weights: Floats | None, lam: float, /
-) -> tuple[Floats, Floats, Floats, tuple[float, float, bool]]: ...
-def denoise_chain(
-    scale: Floats | None, periodic: bool, b: Floats, lam: float, /
-) -> Floats | None: ...
-def solve_chain_rows(
     scale: Floats | None,
     periodic: bool,
     b: Floats,
-    lams: Floats,
+    lam: PerSignal,
     weights: Floats | None,
     threads: int,
+    x_only: bool,
     /,
-) -> tuple[Floats, Floats, Flags]: ...
+) -> Solved: ...
 
 # di.hpp
 
@@ -86,22 +93,14 @@ def solve_graph(
     tails: Integers,
     heads: Integers,
     scale: Floats,
-    b: Floats,
-    weights: Floats | None,
-    lam: float,
-    /,
-) -> tuple[Floats, Floats, int]: ...
-def solve_graph_rows(
-    tails: Integers,
-    heads: Integers,
-    scale: Floats,
     matrix: csr_array,
     b: Floats,
-    lams: Floats,
+    lam: PerSignal,
     weights: Floats | None,
     threads: int,
+    x_only: bool,
     /,
-) -> tuple[Floats, Floats, Flags]: ...
+) -> Solved: ...
 
 # interior.hpp
 
@@ -118,24 +117,16 @@ def certify_band(
 def solve_band(
     band: Band,
     b: Floats,
+    lam: PerSignal,
     weights: Floats | None,
-    lam: float,
     start: tuple[Floats, Floats] | None,
-    limit: float,
-    /,
-) -> tuple[Floats, Floats, Floats, int, bool]: ...
-def solve_band_rows(
-    band: Band,
-    b: Floats,
-    lams: Floats,
-    weights: Floats | None,
     threads: int,
+    x_only: bool,
     limit: float,
     /,
-) -> tuple[Floats, Floats, Flags]: ...
-def denoise_band(band: Band, b: Floats, lam: float, limit: float, /) -> Floats | None: ...
+) -> Solved: ...
 def band_nullity(
-    band: Band, weights: Floats | None, coef: Floats, rigidity: float, limit: float, /
+    band: Band, weights: Floats | None, coef: Floats, penalty: float, limit: float, /
 ) -> float: ...
 def solve_sparse(
     saddle: object, x: Floats, dual: Floats, warm: bool, limit: float, /

@@ -6,30 +6,22 @@
 namespace opreg::bindings {
 
 inline void bind_maxflow(py::module_& module) {
-  using Optional = const std::optional<Doubles>&;
-
   module.def("solve_graph", [](const Integers& tails, const Integers& heads, const Doubles& scale,
-                               const Doubles& b, Optional weights, double lam) {
-    const maxflow::Graph graph{b.size(), scale.size(), tails.data(), heads.data(), scale.data()};
-    Doubles x(graph.nodes), dual(graph.edges);
-    double *values = x.mutable_data(), *duals = dual.mutable_data();
-    const Index cuts = released(
-        [&] { return maxflow::solve(graph, b.data(), data_or_null(weights), lam, values, duals); });
-    return py::make_tuple(x, dual, cuts);
-  });
-
-  module.def("solve_graph_rows", [](const Integers& tails, const Integers& heads,
-                                    const Doubles& scale, const py::object& matrix,
-                                    const Doubles& b, const Doubles& lams, Optional weights,
-                                    int threads) {
-    const maxflow::Graph graph{b.shape(1), scale.size(), tails.data(), heads.data(), scale.data()};
+                               const py::object& matrix, py::handle b, py::handle lam,
+                               py::handle weights, int threads, bool x_only) {
+    const Signals signals(b, lam, weights);
+    const maxflow::Graph graph{signals.length(), scale.size(), tails.data(), heads.data(),
+                               scale.data()};
     const HeldCsr held(matrix);
     const Csr d = held.view();
-    return solve_batch(b, lams, weights, threads, [&] {
-      return [&, dual = std::vector<double>(graph.edges)](
-                 const double* signal, const double* masses, double lam, double* x) mutable {
-        maxflow::solve(graph, signal, masses, lam, x, dual.data());
-        return certify(d, signal, masses, lam, x, dual.data());
+    return solve_signals(signals, graph.edges, std::nullopt, threads, x_only, [&] {
+      return [&, scratch = Scratch()](Signal s, Answer wanted) mutable {
+        const auto [x, coef, dual, warm] = scratch.complete(wanted, graph.edges);
+        const Index cuts = maxflow::solve(graph, s.b, s.weights, s.lam, x, dual);
+        for (Index e = 0; wanted.coef && e < graph.edges; ++e) {
+          coef[e] = graph.scale[e] * (x[graph.heads[e]] - x[graph.tails[e]]);
+        }
+        return Outcome{{int(cuts), true}, certify(d, s.b, s.weights, s.lam, x, dual)};
       };
     });
   });

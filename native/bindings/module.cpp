@@ -1,3 +1,4 @@
+#include "bindings/batch.hpp"
 #include "bindings/certificate.hpp"
 #include "bindings/chain.hpp"
 #include "bindings/di.hpp"
@@ -7,6 +8,7 @@
 
 PYBIND11_MODULE(_core, module) {
   using namespace opreg::bindings;
+  bind_batch(module);
   bind_certificate(module);
   bind_chain(module);
   bind_di(module);

@@ -1,4 +1,4 @@
-"""Denoises many signals that are in memory."""
+"""Denoises signals that are in memory."""
 
 import numpy as np
 
@@ -7,35 +7,58 @@ from opreg._data.rows import Rows
 from opreg._selection.choice import Choice, warn_of_edges
 from opreg._support.progress import progress_bar
 from opreg._support.threads import map_on_threads
-from opreg._support.types import Floats
-from opreg.solvers import Batch, solve_rows, warn_inexact
+from opreg._support.types import Floats, PerSignal, Shape
+from opreg.solvers import Problem, minimise, warn_inexact
 
 _BAR_STEPS = 100
 _LEAST_SHARE = 8  # rows for each thread between two steps of the bar
 
 
-def denoise_rows(method: Method, rows: Rows, threads: int, progress: bool = False) -> Floats:
+def denoise_rows(method: Method, rows: Rows, progress: bool = False) -> Floats:
     """The minimisers, in the user's arrangement. A rule for λ is applied to each row alone."""
-    count = len(rows.b)
-    size = max(count // _BAR_STEPS, _LEAST_SHARE * threads) if progress else count
     choices: list[Choice] = []
-    parts = []
-    with progress_bar(count, "signal", progress) as advance:
-        for first in range(0, count, size):
-            block = slice(first, first + size)
-            which = range(count)[block]
-            if isinstance(method.lam, str):
-                choices += map_on_threads(lambda k: method.choice(rows, [k]), which, threads)
-                lams = np.array([choice.lam for choice in choices[block]], dtype=float)
-            else:
-                lams = np.full(len(which), method.lam)
-            signals = rows.b[block], lams, rows.weights_of(block)
-            parts.append(solve_rows(method.operator, *signals, method.mode, method.solver, threads))
-            advance(len(which))
-
-    batch = parts[0] if len(parts) == 1 else Batch(*map(np.concatenate, zip(*parts, strict=True)))
+    work = _denoise_with_bar if progress else _denoise
+    x, gap, exact = work(method, method.problem(rows), rows.shape, choices)
     if choices:
         warn_of_edges(choices)
-    if not batch.exact.all():
-        warn_inexact(batch.gap[~batch.exact].max(), int((~batch.exact).sum()))
-    return rows.restore(batch.x)
+    if exact is not True and (failed := np.extract(np.logical_not(exact), gap)).size:
+        warn_inexact(failed.max(), failed.size)
+    return rows.restore(x)
+
+
+def _denoise(
+    method: Method, problem: Problem, shape: Shape, choices: list[Choice]
+) -> tuple[Floats, PerSignal, PerSignal]:
+    """x, the gap and whether it is exact. Each choice of λ is added to `choices`."""
+    if isinstance(method.lam, str):
+        problem = _with_chosen_lams(method, problem, shape, choices)
+    found, exact, _ = minimise(problem, method.settings)
+    assert found.verdict is not None
+    return found.x, found.verdict.gap, exact
+
+
+def _with_chosen_lams(
+    method: Method, problem: Problem, shape: Shape, choices: list[Choice]
+) -> Problem:
+    def choose(k: int) -> Choice:
+        return method.choice([problem.signals(k)], shape)
+
+    chosen = map_on_threads(choose, range(problem.count), method.settings.threads)
+    choices += chosen
+    lams = np.array([choice.lam for choice in chosen], dtype=float)
+    return problem._replace(lam=lams if problem.is_batch else float(lams[0]))
+
+
+def _denoise_with_bar(
+    method: Method, problem: Problem, shape: Shape, choices: list[Choice]
+) -> tuple[Floats, PerSignal, PerSignal]:
+    count = problem.count
+    size = max(count // _BAR_STEPS, _LEAST_SHARE * method.settings.threads)
+    parts = []
+    with progress_bar(count, "signal", True) as advance:
+        for first in range(0, count, size):
+            block = problem.signals(slice(first, first + size))
+            parts.append(_denoise(method, block, shape, choices))
+            advance(block.count)
+    x, gap, exact = zip(*parts, strict=True)
+    return np.concatenate(x), np.hstack(gap), np.hstack(exact)

@@ -126,10 +126,10 @@ def compare(
     entries, solutions = [], {}
     with progress_bar(len(methods), "operator", flag(progress, "progress")) as advance:
         for label, method in methods.items():
-            began = perf_counter()
-            fit = solve_signal(method._replace(sigma=level or method.sigma), rows)
+            problem, began = method.problem(rows), perf_counter()
+            fit = solve_signal(method._replace(sigma=level or method.sigma), problem, rows.shape)
             seconds = perf_counter() - began
-            risk = sure(method.problem(rows), fit, level)
+            risk = sure(problem, fit, level)
             error = None if truth is None else float(np.mean((fit.x - np.ravel(truth)) ** 2))
             entries.append(Entry(label, fit.lam, fit.df, risk, seconds, error))
             solutions[label] = dressed_like(b, rows, fit)

@@ -3,25 +3,22 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import partial
-from math import inf, isnan
+from math import isnan
 from typing import Any
 
-import numpy as np
-from numpy import ndarray  # a global is found faster than an attribute of numpy
 from numpy.typing import ArrayLike
 
 from opreg import solvers
 from opreg._api.batch import denoise_rows
 from opreg._api.method import Method, check_method
 from opreg._data.containers import align, bare, is_lazy, signal_axes, values_of, wrap_like
-from opreg._data.rows import Rows, as_rows, one_signal
+from opreg._data.rows import Rows, as_rows, layout_of, one_signal
 from opreg._support.checks import flag, require_samples, thread_count
-from opreg._support.types import Mode
-from opreg.operators import OperatorLike, as_operator
-from opreg.solvers import Solution, solve_plainly
+from opreg._support.types import Mode, Shape
+from opreg.operators import OperatorLike
+from opreg.solvers import Problem, Solution
 
-_FLOAT64 = np.dtype(np.float64)
-_PLAIN_NUMBERS = (float, np.float64, int)
+_BRIEF = 1 << 14  # samples: a lone signal of fewer has no use for threads, so joblib is not asked
 
 
 def denoise(
@@ -77,40 +74,26 @@ def denoise(
     >>> denoise([0, 0, 1, 1], "tv", 0.5)
     array([0.25, 0.25, 0.75, 0.75])
     """
-    # A short signal is solved in less time than the general checks take.
-    if (
-        type(b) is ndarray
-        and b.dtype is _FLOAT64
-        and b.flags.aligned
-        and len(shape := b.shape) == 1
-        and shape[0] > 1
-        and type(lam) in _PLAIN_NUMBERS
-        and 0.0 < lam < inf  # type: ignore[operator]
-        and weights is sigma is axis is n_jobs is None
-        and progress is False
-        and mode == "analysis"
-        and solver == "auto"
-    ):
-        operator, operator_params = as_operator(operator, shape, operator_params), None
-        if (x := solve_plainly(operator, b, lam)) is not None:  # type: ignore[arg-type]
-            return x
-
     lazy = is_lazy(b)
     values = bare(b) if lazy else values_of(b, "b")
     require_samples(values.shape, "b")
     if lazy and isnan(values.size):
         raise ValueError(f"b has the unknown shape {b.shape}: call b.compute_chunk_sizes() first")
     axes = signal_axes(b, values.shape, axis)
-    shape = tuple(values.shape[a] for a in axes)
-    method = check_method(shape, operator, lam, mode, solver, operator_params, sigma)
+    layout = layout_of(values.shape, axes)
+    threads = (
+        1 if n_jobs is None and values.size < _BRIEF and values.ndim == 1 else thread_count(n_jobs)
+    )
+    method = check_method(
+        layout.shape, operator, lam, mode, solver, operator_params, sigma, threads
+    )
     weights = None if weights is None else align(b, weights, "weights", len(axes))
-    threads, progress = thread_count(n_jobs), flag(progress, "progress")
+    progress = progress is not False and flag(progress, "progress")
     if lazy:
         from opreg._data.lazy import denoise_lazily
 
-        work = partial(denoise_rows, method, threads=threads)
-        return wrap_like(b, denoise_lazily(values, axes, weights, work))
-    return wrap_like(b, denoise_rows(method, as_rows(values, axes, weights), threads, progress))
+        return wrap_like(b, denoise_lazily(values, axes, weights, partial(denoise_rows, method)))
+    return wrap_like(b, denoise_rows(method, as_rows(values, axes, weights), progress))
 
 
 def solve(
@@ -136,12 +119,13 @@ def solve(
     """
     rows = one_signal(b, weights)
     method = check_method(rows.shape, operator, lam, mode, solver, operator_params, sigma)
-    return dressed_like(b, rows, solve_signal(method, rows))
+    return dressed_like(b, rows, solve_signal(method, method.problem(rows), rows.shape))
 
 
-def solve_signal(method: Method, rows: Rows, k: int = 0) -> Solution:
-    """The solution for row k, with its warnings and a flat x."""
-    solution = solvers.solve(method.problem(rows, k, method.shared_lam(rows, [k])), method.solver)
+def solve_signal(method: Method, signal: Problem, shape: Shape) -> Solution:
+    """The solution for a lone signal, with its warnings and a flat x."""
+    lam = method.shared_lam([signal], shape)
+    solution = solvers.solve(signal._replace(lam=lam), method.settings)
     if not solution.exact:
         solvers.warn_inexact(solution.gap)
     return solution

@@ -1,6 +1,7 @@
 """The arguments that every entry point shares, checked once."""
 
-from collections.abc import Iterable
+from functools import lru_cache
+from math import inf
 from typing import Any, NamedTuple
 
 from opreg._data.rows import Rows
@@ -8,7 +9,7 @@ from opreg._selection.choice import Choice, choose_lam, warn_of_edges
 from opreg._support.checks import check_mode, non_negative_number
 from opreg._support.types import Mode, Shape
 from opreg.operators import Operator, as_operator
-from opreg.solvers import Problem, check_solver
+from opreg.solvers import Problem, Settings, check_solver
 
 _RULES = ("auto", "cv", "cv-1se")
 
@@ -19,33 +20,63 @@ class Method(NamedTuple):
     operator: Operator
     lam: float | str  # a value, or the rule that chooses one
     mode: Mode
-    solver: str
     sigma: float | None
+    settings: Settings
 
-    def problem(self, rows: Rows, k: int = 0, lam: float = 0.0) -> Problem:
-        return Problem(self.operator, rows.b[k], lam, rows.weights_of(k), self.mode)
+    def problem(self, rows: Rows) -> Problem:
+        """Of all the rows. Its λ is 0 while a rule has yet to choose one."""
+        lam = 0.0 if isinstance(self.lam, str) else self.lam
+        return Problem(self.operator, rows.b, lam, rows.weights, self.mode, rows.extent)
 
-    def choice(self, rows: Rows, which: Iterable[int]) -> Choice:
-        """The λ for these rows together. It does not depend on the solver."""
+    def choice(self, signals: list[Problem], shape: Shape) -> Choice:
+        """The λ for these signals together. It does not depend on the solver."""
         if not isinstance(self.lam, str):
             return Choice(self.lam)
-        return choose_lam(self.lam, [self.problem(rows, k) for k in which], rows.shape, self.sigma)
+        return choose_lam(self.lam, signals, shape, self.sigma)
 
-    def shared_lam(self, rows: Rows, which: Iterable[int]) -> float:
+    def shared_lam(self, signals: list[Problem], shape: Shape) -> float:
         """That λ, with a warning if it was chosen at an edge."""
-        choice = self.choice(rows, which)
+        choice = self.choice(signals, shape)
         warn_of_edges([choice])
         return choice.lam
 
 
 def check_method(
-    shape: Shape, operator: Any, lam: Any, mode: Any, solver: Any, params: Any, sigma: Any = None
+    shape: Shape,
+    operator: Any,
+    lam: Any,
+    mode: Any,
+    solver: Any,
+    params: Any,
+    sigma: Any = None,
+    threads: int = 1,
 ) -> Method:
+    if type(lam) is not float or not 0 <= lam < inf:
+        lam = _check_lam(lam)
+    try:
+        mode, sigma, settings = _remembered_options(mode, solver, sigma, threads)
+    except TypeError:  # one of them cannot be hashed, or is wrong
+        mode, sigma, settings = _check_options(mode, solver, sigma, threads)
+    return Method(as_operator(operator, shape, params), lam, mode, sigma, settings)
+
+
+def _check_lam(lam: Any) -> float | str:
     if not isinstance(lam, str):
-        lam = non_negative_number(lam, "lam")
-    elif lam not in _RULES:
+        return non_negative_number(lam, "lam")
+    if lam not in _RULES:
         raise ValueError(f"lam must be a number, 0 or more, or one of {_RULES}; got {lam!r}")
+    return lam
+
+
+def _check_options(
+    mode: Any, solver: Any, sigma: Any, threads: int
+) -> tuple[Mode, float | None, Settings]:
     if sigma is not None:
         sigma = non_negative_number(sigma, "sigma")
     check_solver(solver)
-    return Method(as_operator(operator, shape, params), lam, check_mode(mode), solver, sigma)
+    return check_mode(mode), sigma, Settings(solver, threads, x_only=True)
+
+
+# A short signal is solved in less time than the checks take. The operator is left to its own cache,
+# which knows of registrations, of changed parameters and of the limit on bytes.
+_remembered_options = lru_cache(maxsize=256, typed=True)(_check_options)

@@ -85,7 +85,7 @@ def solve_path(
     fit = None
     with progress_bar(len(grid), "lam", progress) as advance:
         for k, lam in enumerate(grid.tolist()):
-            fit = solvers.solve(problem._replace(lam=lam), method.solver, start=fit)
+            fit = solvers.solve(problem._replace(lam=lam), method.settings, start=fit)
             x[k], df[k], risk[k] = fit.x.reshape(rows.shape), fit.df, sure(problem, fit, sigma)
             exact[k], gap[k] = fit.exact, fit.gap
             advance(1)

@@ -11,6 +11,8 @@ import numpy as np
 from opreg._support.checks import check_axes, real_array
 from opreg._support.types import Floats
 
+_FLOAT64 = np.dtype(np.float64)
+
 
 def _is_instance(value: object, module: str, name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
@@ -29,7 +31,7 @@ def is_data_array(value: object) -> bool:
 
 
 def is_lazy(value: Any) -> bool:
-    return _is_instance(bare(value), "dask.array", "Array")
+    return type(value) is not np.ndarray and _is_instance(bare(value), "dask.array", "Array")
 
 
 def bare(value: Any) -> Any:
@@ -39,6 +41,8 @@ def bare(value: Any) -> Any:
 
 def values_of(data: Any, name: str) -> Floats:
     """As float64, with NaN where a sample is missing. It may be the user's own memory."""
+    if type(data) is np.ndarray and data.dtype is _FLOAT64 and data.flags.aligned:
+        return data
     if is_frame(data) and all(dtype.kind in "biuf" for dtype in data.dtypes):
         return data.to_numpy(np.float64, na_value=np.nan)
     return real_array(data, name)
@@ -58,6 +62,8 @@ def _is_single(dtype: Any) -> bool:
 
 def wrap_like(data: Any, result: Any) -> Any:
     """`result`, which has the shape of `data`, with its type, labels and precision."""
+    if type(data) is np.ndarray and data.dtype is result.dtype is _FLOAT64:
+        return result
     result = result.astype(result_dtype(data), copy=False)
     if type(data) is np.ndarray:
         return result
@@ -78,7 +84,7 @@ def wrap_like(data: Any, result: Any) -> Any:
 def signal_axes(data: Any, shape: tuple[int, ...], axis: Any) -> tuple[int, ...]:
     """The axes along which one signal of a batch lies."""
     if axis is None:
-        if is_frame(data):
+        if len(shape) == 1 or is_frame(data):
             return (0,)
         if shape[-1] == 1 and max(shape) > 1:
             raise ValueError(
@@ -86,6 +92,8 @@ def signal_axes(data: Any, shape: tuple[int, ...], axis: Any) -> tuple[int, ...]
                 "pass b.ravel() for one signal, or give axis="
             )
         return (len(shape) - 1,)
+    if type(axis) is int and -len(shape) <= axis < len(shape):
+        return (axis % len(shape),)
     return numbered_axes(data, axis, len(shape), "axis")
 
 

@@ -1,34 +1,58 @@
-"""Lays users' data out as the solvers take it: finite float64 rows, with weight 0 in the gaps."""
+"""Lays users' data out as the solvers take it: finite float64, with weight 0 where missing."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from opreg._data.containers import align, is_frame, values_of
-from opreg._support.checks import first_found, is_finite, non_negative_array, require_samples
-from opreg._support.types import Flags, Floats, Shape
+from opreg._support.checks import first_found, non_negative_array, require_samples
+from opreg._support.native import core
+from opreg._support.types import Flags, Floats, PerSignal, Shape
 from opreg._support.warnings import warn
 
 
+class Layout(NamedTuple):
+    """How signals lie in the user's array."""
+
+    shape: Shape  # of one signal
+    batch_shape: Shape
+    order: Shape | None  # of the axes, with the signal's last; None if they already are
+    flat_shape: Shape  # (n,) for a lone signal, and (count, n) for a batch
+
+    def flatten(self, array: Floats) -> Floats:
+        array = np.ascontiguousarray(array if self.order is None else array.transpose(self.order))
+        return array if array.shape == self.flat_shape else array.reshape(self.flat_shape)
+
+
+@lru_cache(maxsize=256)
+def layout_of(full_shape: Shape, axes: Shape) -> Layout:
+    others = tuple(axis for axis in range(len(full_shape)) if axis not in axes)
+    shape, batch_shape = (tuple(full_shape[axis] for axis in part) for part in (axes, others))
+    order = None if others + axes == tuple(range(len(full_shape))) else others + axes
+    count = (math.prod(batch_shape),) if others else ()
+    return Layout(shape, batch_shape, order, (*count, math.prod(shape)))
+
+
 class Rows(NamedTuple):
-    """One flat signal a row. The arrays may be the user's own: never write to them."""
+    """One flat signal, or a batch with one a row. The arrays may be the user's own."""
 
     b: Floats
     weights: Floats | None  # one row for all the signals, or a row for each
-    shape: Shape  # of one signal
-    batch_shape: Shape
-    axes: Shape  # where a signal lay in the user's array
+    extent: tuple[PerSignal, PerSignal, PerSignal] | None  # of b, if it is at hand
+    layout: Layout
 
-    def weights_of(self, which: int | slice) -> Floats | None:
-        shared = self.weights is None or self.weights.ndim == 1
-        return self.weights if self.weights is None or shared else self.weights[which]
+    @property
+    def shape(self) -> Shape:
+        return self.layout.shape
 
     def restore(self, x: Floats) -> Floats:
         """Rows like `b`, in the user's arrangement."""
-        x = x.reshape(self.batch_shape + self.shape)
-        last = tuple(range(len(self.batch_shape), x.ndim))
-        return x if self.axes == last else np.moveaxis(x, last, self.axes)
+        shape, batch_shape, order, _ = self.layout
+        if x.shape != batch_shape + shape:
+            x = x.reshape(batch_shape + shape)
+        return x if order is None else x.transpose(np.argsort(order))
 
 
 def one_signal(b: Any, weights: Any) -> Rows:
@@ -47,34 +71,31 @@ def one_signal(b: Any, weights: Any) -> Rows:
 
 
 def as_rows(values: Floats, axes: Shape, weights: Any, name: str = "b") -> Rows:
-    shape = tuple(values.shape[axis] for axis in axes)
-    batch_shape = tuple(size for axis, size in enumerate(values.shape) if axis not in axes)
-    order = [axis for axis in range(values.ndim) if axis not in axes] + list(axes)
-    n = math.prod(shape)
-
-    def flatten(array: Floats) -> Floats:
-        return np.ascontiguousarray(array.transpose(order)).reshape(-1, n)
-
-    b = flatten(values)
+    layout = layout_of(values.shape, axes)
+    b = layout.flatten(values)
     if weights is not None:
-        weights = place_weights(non_negative_array(weights, "weights"), values.shape, axes)
-        full = [size if axis in axes else 1 for axis, size in enumerate(values.shape)]
-        if any(size > most for size, most in zip(weights.shape, full, strict=True)):
-            weights = flatten(np.broadcast_to(weights, values.shape))
-        else:
-            weights = flatten(np.broadcast_to(weights, full))[0]
-    if not is_finite(b):
+        weights = _flat_weights(weights, values.shape, axes)
+    extent = core.extent(b)
+    if math.isnan(extent[2].max() if b.ndim > 1 else extent[2]):
         if (infinite := np.isinf(values)).any():
             raise ValueError(
                 f"{name} must not hold infinity, but {first_found(values, infinite, name)}: "
                 "mark a missing sample with NaN"
             )
         weights = np.where(np.isnan(b), 0.0, 1.0 if weights is None else weights)
-    if weights is not None and not weights.all():
-        observed = np.broadcast_to(weights > 0, b.shape)
-        _require_observed(observed, batch_shape, name)
-        b = _hold_through_gaps(b, observed)
-    return Rows(b, weights, shape, batch_shape, axes)
+    if weights is None or weights.all():
+        return Rows(b, weights, extent, layout)
+    observed = np.broadcast_to(weights > 0, b.shape)
+    _require_observed(observed, layout.batch_shape, name)
+    return Rows(_hold_through_missing(b, observed), weights, None, layout)
+
+
+def _flat_weights(weights: Any, shape: Shape, axes: Shape) -> Floats:
+    weights = place_weights(non_negative_array(weights, "weights"), shape, axes)
+    one = tuple(size if axis in axes else 1 for axis, size in enumerate(shape))
+    if any(size > most for size, most in zip(weights.shape, one, strict=True)):
+        return layout_of(shape, axes).flatten(np.broadcast_to(weights, shape))
+    return layout_of(one, axes).flatten(np.broadcast_to(weights, one)).reshape(-1)
 
 
 def place_weights(weights: Any, shape: Shape, axes: Shape) -> Any:
@@ -93,16 +114,16 @@ def place_weights(weights: Any, shape: Shape, axes: Shape) -> Any:
 
 
 def _require_observed(observed: Flags, batch_shape: Shape, name: str) -> None:
-    if (empty := ~observed.any(axis=1)).any():
+    if (empty := ~observed.any(axis=-1)).any():
         index = ", ".join(map(str, np.unravel_index(empty.argmax(), batch_shape)))
-        subject = f"signal {index} of {name}" if len(observed) > 1 else name
+        subject = f"signal {index} of {name}" if empty.size > 1 else name
         raise ValueError(
             f"all samples of {subject} are missing (NaN, masked, or with weights of zero): "
             "drop it, or give at least one observed sample"
         )
 
 
-def _hold_through_gaps(b: Floats, observed: Flags) -> Floats:
-    """Repeats the last observed value, so that what stood in a gap cannot affect the result."""
-    source = np.where(observed, np.arange(b.shape[1]), observed.argmax(axis=1, keepdims=True))
-    return np.take_along_axis(b, np.maximum.accumulate(source, axis=1, out=source), axis=1)
+def _hold_through_missing(b: Floats, observed: Flags) -> Floats:
+    """Repeats the last observed value, so that what a missing sample held cannot matter."""
+    source = np.where(observed, np.arange(b.shape[-1]), observed.argmax(axis=-1, keepdims=True))
+    return np.take_along_axis(b, np.maximum.accumulate(source, axis=-1, out=source), axis=-1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from opreg._support.types import Floats
 from opreg.operators import Operator, Structure, structure_of
-from opreg.solvers import solve_rows
+from opreg.solvers import Problem, Settings, minimise
 
 # Tabulated wavelet filters sum to zero only to about 1e-11.
 _LEAK_TOLERANCE = 1e-10
@@ -24,7 +24,8 @@ class Sweep:
     """One operator for each axis, and the cell volumes (None if they are all 1)."""
 
     def __init__(self, operators: list[Operator], volumes: Floats | None, threads: int) -> None:
-        self.operators, self.volumes, self.threads = operators, volumes, threads
+        self.operators, self.volumes = operators, volumes
+        self.settings = Settings(threads=threads, x_only=True)
         self._weights = [_slice_weights(volumes, axis + 1) for axis in range(len(operators))]
 
     def __call__(self, fields: Floats, lams: list[Floats]) -> Swept:
@@ -54,8 +55,9 @@ class Sweep:
                 x[active] = self._solve(operator, b[active], lams[active], weights, gaps)
             return x
 
-        x, gap, exact = solve_rows(operator, b, lams, weights, "analysis", "auto", self.threads)
-        gaps += gap[~exact].tolist()
+        answer = minimise(Problem(operator, b, lams, weights), self.settings)
+        x = answer.x
+        gaps += answer.verdict.gap[~answer.exact].tolist()
         if structure_of(operator).chain is None:
             # D·1 may vanish only nearly. A shift restores the mass, and can only lower the misfit.
             x += np.average(b - x, axis=-1, weights=weights, keepdims=True)
@@ -68,10 +70,10 @@ def variation(fields: Floats, operators: list[Operator]) -> Floats:
     for axis, operator in enumerate(operators, 1):
         structure, rows = structure_of(operator), _rows(fields, axis)
         if structure.matrix_free:
-            images = np.array([structure.apply(row) for row in rows])
+            products = np.array([structure.apply(row) for row in rows])
         else:
-            images = (structure.csr @ rows.T).T
-        total += np.abs(images, order="C").reshape(len(fields), -1).sum(axis=1)
+            products = (structure.csr @ rows.T).T
+        total += np.abs(products, order="C").reshape(len(fields), -1).sum(axis=1)
     return total
 
 

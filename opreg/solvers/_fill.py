@@ -5,25 +5,27 @@ from scipy import sparse
 
 from opreg._support.types import EPSILON, Flags
 from opreg.operators import structure_of
+from opreg.solvers._backend import Candidate
 from opreg.solvers._certificate.evidence import certify
+from opreg.solvers._certificate.judge import is_exact
 from opreg.solvers._certificate.products import pins_by_products
 from opreg.solvers._face.saddle import regression_saddle
-from opreg.solvers._problem import Candidate, Problem
+from opreg.solvers._problem import Problem
 
-# How near ±1 a dual counts as tied with it. The first forgives the rounding across a long gap. The
-# second is for a dual that truly nears its bound geometrically, as under a wide stencil.
+# How near ±1 a dual counts as tied with it. The first forgives the rounding across a long missing
+# stretch. The second is for a dual that truly nears its bound geometrically, as under wide rows.
 _MARGINS = 1e-10, 3e-13
 
 
-def fill_gaps(problem: Problem, found: Candidate) -> Candidate:
+def fill_missing(problem: Problem, found: Candidate) -> Candidate:
     """From any exact minimiser to the chosen one, which carries its verdict."""
     for margin in _MARGINS:
-        if filled := _least_image(problem, found, abs(found.dual) >= 1 - margin):
+        if filled := _least_norm(problem, found, abs(found.dual) >= 1 - margin):
             return filled
     return found
 
 
-def _least_image(problem: Problem, found: Candidate, at_bound: Flags) -> Candidate | None:
+def _least_norm(problem: Problem, found: Candidate, at_bound: Flags) -> Candidate | None:
     """None if these rows are not all tied, so that the result fails the certificate.
 
     The minimisers share their observed samples and their dual y, and are the x with |Dx| = y·Dx.
@@ -35,12 +37,12 @@ def _least_image(problem: Problem, found: Candidate, at_bound: Flags) -> Candida
     missing = problem.weights == 0
     if structure.matrix_free and pins_by_products(structure, ~at_bound, missing):
         return found
-    on_gaps = structure.csr[:, missing]
-    near = np.diff(on_gaps.indptr) > 0
-    if not found.coef[near].any() or _pins_every_sample(on_gaps, near & ~at_bound):
+    on_missing = structure.csr[:, missing]
+    near = np.diff(on_missing.indptr) > 0
+    if not found.coef[near].any() or _pins_every_sample(on_missing, near & ~at_bound):
         return found
 
-    rows, coef = on_gaps[near], found.coef[near]
+    rows, coef = on_missing[near], found.coef[near]
     signs = np.where(at_bound, np.sign(found.dual), 0.0)[near]
     loose = signs != 0
     for softness in (1e-4, 1e-9):
@@ -53,14 +55,14 @@ def _least_image(problem: Problem, found: Candidate, at_bound: Flags) -> Candida
         new_coef[near] = np.where(signs * change.coef > noise, change.coef, 0.0)
         dual[new_coef != 0] = np.sign(new_coef[new_coef != 0])
         filled = found._replace(x=x, coef=new_coef, dual=dual, verdict=None)
-        verdict = certify(problem, filled)
-        if verdict.exact:
-            return filled._replace(verdict=verdict)
+        filled = filled._replace(verdict=certify(problem, filled))
+        if is_exact(problem, filled):
+            return filled
     return None
 
 
-def _pins_every_sample(on_gaps: sparse.csr_array, held: Flags) -> bool:
+def _pins_every_sample(on_missing: sparse.csr_array, held: Flags) -> bool:
     """A quick proof that the minimiser is unique: rows that are zero in every minimiser form a
     triangular matrix on the missing samples."""
-    last = on_gaps.indices[on_gaps.indptr[1:][held] - 1]
-    return bool(np.bincount(last, minlength=on_gaps.shape[1]).all())
+    last = on_missing.indices[on_missing.indptr[1:][held] - 1]
+    return bool(np.bincount(last, minlength=on_missing.shape[1]).all())

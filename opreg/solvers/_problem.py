@@ -1,85 +1,78 @@
-"""What a back end is given, what it gives back, and how it describes itself."""
+"""The problem: what every route to a solver is given."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields
+from operator import attrgetter
+from typing import Any
 
-from opreg._support.types import Flags, Floats, Mode
-from opreg.operators import Operator, Structure
+from opreg._support.native import core
+from opreg._support.types import Floats, Mode, PerSignal
+from opreg.operators import Operator
+
+Extent = tuple[PerSignal, PerSignal, PerSignal]  # min b, max b and max|b|
 
 
-class Problem(NamedTuple):
-    """One checked signal: min ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ), or its synthesis form.
+@dataclass(slots=True, eq=False)
+class Problem:
+    """min ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ), or its synthesis form, for one signal or for a batch.
 
-    The arrays are flat, contiguous, finite float64, and may be the user's own: never write to them.
-    Where a weight is zero, b holds a plausible value, which serves only as a starting point.
+    A signal is flat, and a batch has one a row. `lam` and `weights` may have that leading axis too,
+    or be shared by the signals. The arrays are contiguous, finite float64, and may be the user's
+    own. Where a weight is zero the sample is missing, and b holds a plausible value, which serves
+    only as a starting point.
+
+    Never change a problem or its arrays: `_replace` makes another.
     """
 
     operator: Operator
     b: Floats
-    lam: float
+    lam: PerSignal
     weights: Floats | None = None
     mode: Mode = "analysis"
+    known_extent: Extent | None = None  # spares a pass over b, if the caller has made it
 
     @property
-    def has_gaps(self) -> bool:
+    def is_batch(self) -> bool:
+        return self.b.ndim > 1
+
+    @property
+    def count(self) -> int:
+        return len(self.b) if self.is_batch else 1
+
+    @property
+    def has_missing(self) -> bool:
         return self.weights is not None and not self.weights.all()
 
-
-class Verdict(NamedTuple):
-    """The outcome of the certificate."""
-
-    objective: float
-    gap: float
-    exact: bool
-
-
-class Candidate(NamedTuple):
-    """A back end's answer, with the meanings of `Solution`."""
-
-    x: Floats
-    coef: Floats
-    dual: Floats
-    n_steps: int
-    finished: bool = True  # if the back end gave up, rounding is no excuse for a gap
-    verdict: Verdict | None = None  # set by a kernel that has run the certificate itself
-    potential: Floats | None = None  # synthesis mode: a v with Dv = dual
-    history: dict[str, Floats] | None = None  # "objective" and "time", one entry a step
-
     @property
-    def exact(self) -> bool:
-        return self.verdict is not None and self.verdict.exact
+    def extent(self) -> Extent:
+        if self.known_extent is None:
+            self.known_extent = core.extent(self.b)
+        return self.known_extent
+
+    def signals(self, which: int | slice) -> Problem:
+        """One signal of a batch, or some. A lone signal is its own only one."""
+        if not self.is_batch:
+            return self
+        lam, weights = self.lam, self.weights
+        if getattr(lam, "ndim", 0):
+            lam = lam[which] if isinstance(which, slice) else float(lam[which])
+        if weights is not None and weights.ndim > 1:
+            weights = weights[which]
+        return self._replace(b=self.b[which], lam=lam, weights=weights)
+
+    def _replace(self, **changes: Any) -> Problem:
+        other = Problem(*_values_of(self))
+        if "b" in changes:
+            other.known_extent = None
+        for name in changes:
+            setattr(other, name, changes[name])
+        return other
 
 
-class Batch(NamedTuple):
-    """The minimisers of many signals, one a row, each with its gap and its verdict."""
-
-    x: Floats
-    gap: Floats
-    exact: Flags
+_values_of = attrgetter(*(field.name for field in fields(Problem)))
 
 
-@dataclass(frozen=True)
-class Backend:
-    """A solver, and what it needs of a problem.
-
-    It sees only λ > 0 and operators with rows, and synthesis mode only where that differs from
-    analysis mode, which is when the rows are dependent.
-    """
-
-    name: str
-    # Why it cannot take the problem, as a clause for an error message; None if it can.
-    objection: Callable[[Problem], str | None]
-    # The second argument is the answer to a nearby problem, to start from or to ignore.
-    solve: Callable[[Problem, Candidate | None], Candidate]
-    # (operator, b[k, n], lams[k], weights[n] or [k, n] or None, threads): a batch, all in C++.
-    solve_rows: Callable[[Operator, Floats, Floats, Floats | None, int], Batch] | None = None
-    # (structure, b, λ): x alone, with no weights and no checks; None if that is not exact.
-    denoise: Callable[[Structure, Floats, float], Floats | None] | None = None
-    # Whether a general back end should go on from an answer with this verdict. None for never.
-    needs_finish: Callable[[Verdict], bool] | None = lambda verdict: not verdict.exact
-    solves_synthesis: bool = False
-    # Whether its fill of missing samples is already the one that `fill_gaps` would choose.
-    fills_gaps: bool = False
+def for_any(holds: PerSignal) -> bool:
+    """Whether a condition holds for some signal. `np.any` takes microseconds over a plain bool."""
+    return holds if type(holds) is bool else bool(holds.any())

@@ -5,9 +5,10 @@ from scipy import linalg, sparse
 
 from opreg._support.types import EPSILON, Floats
 from opreg.operators import Structure
+from opreg.solvers._backend import Candidate, Verdict
 from opreg.solvers._certificate.evidence import RELATIVE_GAP
-from opreg.solvers._face.saddle import bounded, regression_saddle
-from opreg.solvers._problem import Candidate, Verdict
+from opreg.solvers._face.saddle import regression_saddle
+from opreg.solvers._presolve.lam import moderate
 
 
 def solve_regression(
@@ -32,7 +33,7 @@ def solve_regression(
         target = (roots * target)[weights > 0]
 
     unit = abs(design.T @ target).max() / (abs(d.data).max(initial=0) or 1.0)
-    effective = bounded(max(lam, EPSILON * unit), unit) or 1.0
+    effective = moderate(max(lam, EPSILON * unit), unit) or 1.0
     rows, reduced_target = _compressed(design, target)
     found = regression_saddle(d, *_with_floor(rows, reduced_target), 1 / effective).solve()
     x = found.x[: d.shape[1]]
@@ -71,16 +72,16 @@ def _certify(
     """With X of any rank the dual must be feasible, Xᵀ(Xx − y) + λDᵀu = 0, and then the gap is
     λΣ(|Dx| − u·Dx). Each equation must hold to 1e-12 of the size of its terms."""
     x, u = found.x, found.dual
-    misfit, image, size = design @ x - target, d @ x, abs(design)
+    misfit, dx, size = design @ x - target, d @ x, abs(design)
     residual = design.T @ misfit + d.T @ (lam * u)
     terms = size.T @ (size @ abs(x) + abs(target)) + abs(d).sum(axis=0) * (
         lam * abs(u).max(initial=0)
     )
     feasible = bool((abs(residual) <= RELATIVE_GAP * terms).all())
     if lam == 0:
-        return Verdict(float(abs(image).sum()), 0.0, feasible)
-    objective = float(abs(image).sum() + misfit @ misfit / (2 * lam))
-    slack = float((abs(image) - u * image).sum())
+        return Verdict(float(abs(dx).sum()), 0.0, feasible)
+    objective = float(abs(dx).sum() + misfit @ misfit / (2 * lam))
+    slack = float((abs(dx) - u * dx).sum())
     rounding = 16 * EPSILON * (abs(d) @ abs(x)).sum() if found.finished else 0.0
     allowed = RELATIVE_GAP * objective + rounding
     # Rounding is left out of the gap, for the objective itself may be nothing more.

@@ -229,11 +229,11 @@ def test_bad_options(options, message):
 
 def test_an_inexact_solve_is_reported(monkeypatch):
     def spoiled(*arguments):
-        batch = opreg.solvers.solve_rows(*arguments)
-        batch.gap[0], batch.exact[0] = 1e-3, False
+        batch = opreg.solvers.minimise(*arguments)
+        batch.verdict.gap[0], batch.exact[0] = 1e-3, False
         return batch
 
-    monkeypatch.setattr("opreg._limiter.sweep.solve_rows", spoiled)
+    monkeypatch.setattr("opreg._limiter.sweep.minimise", spoiled)
     for option in ({"lam": 0.3}, {"target_tv": 1.0}):
         with pytest.warns(ConvergenceWarning):
             tv_limit(rough(4, 5), **option)

@@ -7,10 +7,10 @@ import opreg
 from examples.signals import noisy
 from opreg._support.native import core
 from opreg.operators import structure_of
-from opreg.solvers import Problem, solve
+from opreg.solvers import Problem, Settings, solve
+from opreg.solvers._backend import Candidate
 from opreg.solvers._backends import sparse as sparse_backend
 from opreg.solvers._certificate.evidence import certify
-from opreg.solvers._problem import Candidate
 from tests.reference import objective
 
 NAMES = ["tv", "fd4", "trend", "db4", "framelet_linear"]
@@ -56,7 +56,7 @@ def test_rejects_a_dual_that_pulls_on_a_missing_sample():
 def test_neither_mode_passes_for_the_other():
     problem, analysed = _solved("framelet_linear", n=200)
     synthesis = problem._replace(mode="synthesis")
-    synthesised = sparse_backend.BACKEND.solve(synthesis, None)
+    synthesised = sparse_backend.BACKEND.solve(synthesis, None, Settings())
     assert certify(synthesis, synthesised).exact
     assert not certify(problem, synthesised).exact
     assert not certify(synthesis, analysed._replace(potential=synthesised.potential)).exact

@@ -18,7 +18,7 @@ from opreg._selection.choice import noise_level
 from opreg._selection.risk import squared_error, total_weight
 from opreg._support.checks import finite_array, require_samples, thread_count
 from opreg._support.pickling import VersionedEstimator
-from opreg._support.types import Mode
+from opreg._support.types import Mode, Shape
 from opreg._support.warnings import warn
 from opreg.operators import OperatorLike
 
@@ -38,12 +38,11 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
     def fit(self, X: Any, y: Any = None, weights: ArrayLike | None = None) -> Self:
         """Build the operator, and choose one λ for all the rows of `X`. `y` is ignored."""
         rows = self._rows(X, weights, reset=True)
-        settings = self.mode, self.solver, self.operator_params, self.sigma
-        method = check_method(rows.shape, self.operator, self.lam, *settings)
-        thread_count(self.n_jobs)
-        count, n = rows.b.shape
-        stride = max(count // max(_ENOUGH_ROWS, _ENOUGH_SAMPLES // n), 1)
-        self.lam_ = float(method.shared_lam(rows, range(0, count, stride)))
+        method = self._method(rows.shape, self.operator, self.lam, self.operator_params)
+        problem = method.problem(rows)
+        stride = max(problem.count // max(_ENOUGH_ROWS, _ENOUGH_SAMPLES // rows.shape[0]), 1)
+        signals = [problem.signals(k) for k in range(0, problem.count, stride)]
+        self.lam_ = float(method.shared_lam(signals, rows.shape))
         self.operator_ = method.operator
         return self
 
@@ -56,12 +55,13 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
         Otherwise, minus Mallows' Cp: an estimate of the error in predicting a new noisy copy.
         """
         method, rows = self._fitted_method(), self._rows(X, weights)
-        if y is not None and np.asarray(y).shape == rows.batch_shape + rows.shape:
-            x = denoise_rows(method, rows, thread_count(self.n_jobs))
+        if y is not None and np.asarray(y).shape == rows.layout.batch_shape + rows.shape:
+            x = denoise_rows(method, rows)
             return -float(np.mean((x - finite_array(y, "y")) ** 2))
         error = weight = 0.0
-        for k in range(len(rows.b)):
-            problem, fit = method.problem(rows, k), solve_signal(method, rows, k)
+        batch = method.problem(rows)
+        for problem in map(batch.signals, range(batch.count)):
+            fit = solve_signal(method, problem, rows.shape)
             sigma = noise_level(problem, rows.shape, method.sigma)
             error += squared_error(problem, fit.x) + 2 * sigma * sigma * fit.df
             weight += total_weight(problem)
@@ -69,16 +69,20 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
 
     def _denoise(self, X: Any, weights: ArrayLike | None) -> Any:
         method, rows = self._fitted_method(), self._rows(X, weights)
-        result = wrap_like(X, denoise_rows(method, rows, thread_count(self.n_jobs)))
+        result = wrap_like(X, denoise_rows(method, rows))
         if is_frame(X) and isinstance(X.columns[0], str) and not hasattr(self, "feature_names_in_"):
             return result.to_numpy()  # names that `fit` never saw would contradict those it gives
         return result
 
     def _fitted_method(self) -> Method:
         check_is_fitted(self, "lam_")
-        shape = (self.n_features_in_,)
-        settings = self.mode, self.solver, None, self.sigma
-        return check_method(shape, self.operator_, self.lam_, *settings)
+        return self._method((self.n_features_in_,), self.operator_, self.lam_, None)
+
+    def _method(self, shape: Shape, operator: Any, lam: Any, params: Any) -> Method:
+        threads = thread_count(self.n_jobs)
+        return check_method(
+            shape, operator, lam, self.mode, self.solver, params, self.sigma, threads
+        )
 
     def _rows(self, X: Any, weights: ArrayLike | None, reset: bool = False) -> Rows:
         values = values_of(X, "X")

@@ -1,10 +1,10 @@
 """The linear-time back end for banded and cyclic banded operators."""
 
 from opreg._support.native import core
-from opreg._support.types import Floats
-from opreg.operators import Operator, Structure, structure_of
+from opreg.operators import structure_of
+from opreg.solvers._backend import Backend, Candidate, Settings, from_kernel
 from opreg.solvers._face.memory import within_memory
-from opreg.solvers._problem import Backend, Batch, Candidate, Problem
+from opreg.solvers._problem import Problem
 
 
 def _objection(problem: Problem) -> str | None:
@@ -13,23 +13,16 @@ def _objection(problem: Problem) -> str | None:
     return None
 
 
-def _solve(problem: Problem, start: Candidate | None) -> Candidate:
+def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     band = structure_of(problem.operator).band
+    signals = problem.b, problem.lam, problem.weights
     guess = None if start is None else (start.x, start.dual)
-    return Candidate(
-        *within_memory(core.solve_band, band, problem.b, problem.weights, problem.lam, guess)
+    x_only = settings.x_only and problem.is_batch  # a lone signal's dual is computed anyway
+    return from_kernel(
+        within_memory(core.solve_band, band, *signals, guess, settings.threads, x_only)
     )
 
 
-def _solve_rows(
-    operator: Operator, b: Floats, lams: Floats, weights: Floats | None, threads: int
-) -> Batch:
-    band = structure_of(operator).band
-    return Batch(*within_memory(core.solve_band_rows, band, b, lams, weights, threads))
-
-
-def _denoise(structure: Structure, b: Floats, lam: float) -> Floats | None:
-    return within_memory(core.denoise_band, structure.band, b, lam)
-
-
-BACKEND = Backend("band", _objection, _solve, _solve_rows, _denoise, needs_finish=None)
+BACKEND = Backend(
+    "band", _objection, _solve, takes_batches=True, needs_moderate_lam=True, finish_above=None
+)

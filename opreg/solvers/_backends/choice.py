@@ -1,15 +1,18 @@
 """The list of back ends, and the choice among them."""
 
-from opreg.solvers._backends import band, chain, di, maxflow, sparse
+from opreg.solvers._backend import Backend
+from opreg.solvers._backends import band, chain, di, identity, maxflow, sparse
 from opreg.solvers._backends.first_order import admm, pdhg
 from opreg.solvers._backends.orthogonal import backend as orthogonal
-from opreg.solvers._face.rank import has_independent_rows, leans_on_light_rows
-from opreg.solvers._problem import Backend, Problem
+from opreg.solvers._face.rank import leans_on_light_rows
+from opreg.solvers._presolve.lam import is_solved_by_b
+from opreg.solvers._problem import Problem
 
 _DIRECT = [chain.BACKEND, orthogonal.BACKEND, maxflow.BACKEND]
 _GENERAL = [band.BACKEND, sparse.BACKEND]
+_AUTOMATIC = _DIRECT + _GENERAL
 _BY_NAME = [di.BACKEND, pdhg.BACKEND, admm.BACKEND]
-_BACKENDS = {backend.name: backend for backend in _DIRECT + _GENERAL + _BY_NAME}
+_BACKENDS = {backend.name: backend for backend in _AUTOMATIC + _BY_NAME}
 
 
 def check_solver(solver: object) -> None:
@@ -17,21 +20,19 @@ def check_solver(solver: object) -> None:
         raise ValueError(f"solver must be one of {['auto', *_BACKENDS]}, not {solver!r}")
 
 
-def simplified(problem: Problem) -> Problem:
-    """In analysis mode, if that is the same problem."""
-    if problem.mode == "synthesis" and (
-        not problem.operator.shape[0] or has_independent_rows(problem.operator)
-    ):
-        return problem._replace(mode="analysis")
-    return problem
-
-
 def choose(problem: Problem, solver: str) -> Backend:
-    """The back end of this name, or for "auto" the first that has no objection."""
+    """The back end of this name, or for "auto" the first that has no objection.
+
+    The first signal stands for a batch.
+    """
+    if problem.is_batch:
+        problem = problem.signals(0)
+    if is_solved_by_b(problem):
+        return identity.BACKEND
     if solver == "auto":
         if problem.mode == "synthesis" and leans_on_light_rows(problem.operator):
             return di.BACKEND  # only M itself keeps their digits
-        return _first_willing(problem, _DIRECT + _GENERAL)
+        return _first_willing(problem, _AUTOMATIC)
     if objection := _objection(_BACKENDS[solver], problem):
         raise ValueError(f"solver={solver!r} cannot take this problem: {objection}")
     return _BACKENDS[solver]
@@ -43,7 +44,10 @@ def choose_general(problem: Problem) -> Backend:
 
 
 def _first_willing(problem: Problem, backends: list[Backend]) -> Backend:
-    return next(backend for backend in backends if _objection(backend, problem) is None)
+    for backend in backends:
+        if _objection(backend, problem) is None:
+            break
+    return backend  # the last has no objection to anything
 
 
 def _objection(backend: Backend, problem: Problem) -> str | None:

@@ -7,10 +7,10 @@ from opreg._support.config import require_memory
 from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
 from opreg.operators import structure_of
+from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._certificate.evidence import RELATIVE_GAP
 from opreg.solvers._face.rank import has_independent_rows
-from opreg.solvers._presolve.units import idle_offset
-from opreg.solvers._problem import Backend, Candidate, Problem, Verdict
+from opreg.solvers._problem import Problem
 
 # A constraint this close to its bound counts as tight. It groups pivots into steps, as in the
 # paper, and has no bearing on the accuracy of the answer.
@@ -28,18 +28,15 @@ def _objection(problem: Problem) -> str | None:
     return None
 
 
-def _solve(problem: Problem, start: Candidate | None) -> Candidate:
+def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     structure = structure_of(problem.operator)
     banded = (
         problem.mode == "analysis"
-        and not (problem.has_gaps or structure.matrix_free)
+        and not (problem.has_missing or structure.matrix_free)
         and structure.remember("fits di's band", lambda: core.di_fits_band(structure.csr))
     )
     guess = None if start is None else (start.coef, start.dual)
-    offset = idle_offset(problem)
-    centred = problem._replace(b=problem.b - offset)
-    found = _on_band(centred, guess) if banded else _on_pseudoinverse(centred, guess)
-    return found._replace(x=found.x + offset)
+    return _on_band(problem, guess) if banded else _on_pseudoinverse(problem, guess)
 
 
 def _on_band(problem: Problem, guess: _Guess) -> Candidate:
@@ -94,9 +91,5 @@ def _without(basis: Floats, rows: Floats, sizes: Floats) -> Floats:
     return rows
 
 
-def _needs_finish(verdict: Verdict) -> bool:
-    """Thousands of pivots pile up rounding, which the certificate forgives but can mimic a knot."""
-    return not verdict.exact or verdict.gap > RELATIVE_GAP
-
-
-BACKEND = Backend("di", _objection, _solve, needs_finish=_needs_finish, solves_synthesis=True)
+# Thousands of pivots pile up rounding, which the certificate forgives but can mimic a knot.
+BACKEND = Backend("di", _objection, _solve, solves_synthesis=True, finish_above=RELATIVE_GAP)

@@ -1,15 +1,9 @@
 """The back end for total variation on any graph, grids included: parametric maximum flow."""
 
 from opreg._support.native import core
-from opreg._support.types import Floats
-from opreg.operators import Graph, Operator, structure_of
-from opreg.solvers._problem import Backend, Batch, Candidate, Problem
-
-
-def _graph_of(operator: Operator) -> Graph:
-    graph = structure_of(operator).graph
-    assert graph is not None
-    return graph
+from opreg.operators import structure_of
+from opreg.solvers._backend import Backend, Candidate, Settings, from_kernel
+from opreg.solvers._problem import Problem
 
 
 def _objection(problem: Problem) -> str | None:
@@ -18,17 +12,14 @@ def _objection(problem: Problem) -> str | None:
     return None
 
 
-def _solve(problem: Problem, start: Candidate | None) -> Candidate:
-    graph = _graph_of(problem.operator)
-    x, dual, cuts = core.solve_graph(*graph, problem.b, problem.weights, problem.lam)
-    return Candidate(x, graph.scale * (x.take(graph.heads) - x.take(graph.tails)), dual, cuts)
+def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
+    structure = structure_of(problem.operator)
+    assert structure.graph is not None
+    signals = problem.b, problem.lam, problem.weights
+    x_only = settings.x_only and problem.is_batch  # a lone signal's dual is computed anyway
+    return from_kernel(
+        core.solve_graph(*structure.graph, structure.csr, *signals, settings.threads, x_only)
+    )
 
 
-def _solve_rows(
-    operator: Operator, b: Floats, lams: Floats, weights: Floats | None, threads: int
-) -> Batch:
-    matrix = structure_of(operator).csr
-    return Batch(*core.solve_graph_rows(*_graph_of(operator), matrix, b, lams, weights, threads))
-
-
-BACKEND = Backend("maxflow", _objection, _solve, _solve_rows)
+BACKEND = Backend("maxflow", _objection, _solve, takes_batches=True)

@@ -5,31 +5,24 @@ from scipy import linalg
 
 from opreg._support.types import Flags, Floats
 from opreg.operators import Operator, structure_of
+from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._backends import band
 from opreg.solvers._face.rank import nullity
-from opreg.solvers._face.saddle import analysis_saddle, bounded, synthesis_saddle
-from opreg.solvers._presolve.units import idle_offset
-from opreg.solvers._problem import Backend, Candidate, Problem
+from opreg.solvers._face.saddle import analysis_saddle, synthesis_saddle
+from opreg.solvers._presolve.lam import ModerateLam
+from opreg.solvers._problem import Problem
 
 
-def _solve(problem: Problem, start: Candidate | None) -> Candidate:
-    d = structure_of(problem.operator).csr
-    offset = idle_offset(problem)
-    b = problem.b - offset
-    start = start and start._replace(x=start.x - offset)
-    weights = np.ones_like(b) if problem.weights is None else problem.weights
+def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
+    d, b = structure_of(problem.operator).csr, problem.b
     if not d.nnz or not b.any():
         zeros = np.zeros(d.shape[0])
-        return Candidate(problem.b.copy(), zeros, zeros.copy(), 0, potential=np.zeros_like(b))
-    lam = bounded(problem.lam, weights.max() * abs(b).max() / abs(d.data).max())
-    if problem.mode == "analysis":
-        guess = () if start is None else (start.x, start.dual)
-        found = analysis_saddle(d, b, weights / lam).solve(*guess)
-    else:
-        found = _synthesise(problem.operator, b, weights / lam, start)
-    shrink = min(lam / problem.lam, 1.0)
-    potential = None if found.potential is None else shrink * found.potential
-    return found._replace(x=found.x + offset, dual=shrink * found.dual, potential=potential)
+        return Candidate(b.copy(), zeros, zeros.copy(), 0, potential=np.zeros_like(b))
+    mass = (np.ones_like(b) if problem.weights is None else problem.weights) / problem.lam
+    if problem.mode == "synthesis":
+        return _synthesise(problem.operator, b, mass, start)
+    guess = () if start is None else (start.x, start.dual)
+    return analysis_saddle(d, b, mass).solve(*guess)
 
 
 def _synthesise(operator: Operator, b: Floats, mass: Floats, start: Candidate | None) -> Candidate:
@@ -48,14 +41,15 @@ def _synthesise(operator: Operator, b: Floats, mass: Floats, start: Candidate | 
 
 
 def _kernel_basis(operator: Operator) -> Floats:
-    """An orthonormal basis of ker D. For a band it is the image of random signals under λ = ∞."""
+    """An orthonormal basis of ker D. For a band, the fits to random signals at λ = ∞ span it."""
     m, n = operator.shape
     banded = structure_of(operator).band is not None
     dimension = nullity(operator, np.zeros(m, dtype=bool)) if banded else n
     if dimension > min(n // 8, 32):
         return operator.null_space()
     signals = np.random.default_rng(0).standard_normal((dimension, n))
-    fits = [band.BACKEND.solve(Problem(operator, b, 1e300), None).x for b in signals]
+    problems = [ModerateLam(Problem(operator, b, np.inf)).posed for b in signals]
+    fits = [band.BACKEND.solve(problem, None, Settings()).x for problem in problems]
     return linalg.qr(np.reshape(fits, (dimension, n)).T, mode="economic")[0]
 
 
@@ -68,4 +62,11 @@ def _unpinned(kernel: Floats) -> Flags:
     return free
 
 
-BACKEND = Backend("sparse", lambda problem: None, _solve, needs_finish=None, solves_synthesis=True)
+BACKEND = Backend(
+    "sparse",
+    lambda problem: None,
+    _solve,
+    solves_synthesis=True,
+    needs_moderate_lam=True,
+    finish_above=None,
+)

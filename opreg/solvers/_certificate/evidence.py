@@ -6,9 +6,10 @@ from opreg._support.config import MemoryLimitError
 from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
 from opreg.operators import Operator, structure_of
+from opreg.solvers._backend import Candidate, Verdict
 from opreg.solvers._certificate.products import certify_products
 from opreg.solvers._face.rank import leans_on_light_rows
-from opreg.solvers._problem import Candidate, Problem, Verdict
+from opreg.solvers._problem import Problem
 
 RELATIVE_GAP = 1e-12
 _NOISE = 64 * EPSILON
@@ -34,11 +35,11 @@ def _certify_synthesis(problem: Problem, candidate: Candidate) -> Verdict:
     d = structure_of(problem.operator).csr
     size = abs(d)
     x, z, y = candidate.x, candidate.coef, candidate.dual
-    pull, pull_size = d.T @ y, size.T @ abs(y)
+    dty, dty_size = d.T @ y, size.T @ abs(y)
     if problem.weights is not None:
-        pull_size = np.where(problem.weights > 0, pull_size, size.sum(axis=0) * abs(y).max())
+        dty_size = np.where(problem.weights > 0, dty_size, size.sum(axis=0) * abs(y).max())
     objective, gap, exact = core.certify_terms(
-        z, abs(z), y, x, problem.b, pull, pull_size, problem.weights, problem.lam
+        z, abs(z), y, x, problem.b, dty, dty_size, problem.weights, problem.lam
     )
     excess, terms = z - d @ x, abs(z) + size @ (abs(x) + abs(problem.b))
     if leans_on_light_rows(problem.operator):
@@ -63,8 +64,8 @@ def _feasible_by_pseudoinverse(
     except MemoryLimitError:
         return False
     d, size = structure_of(operator).csr, abs(inverse)
-    pull_size = abs(d).T @ abs(y)
+    dty_size = abs(d).T @ abs(y)
     return bool(
         abs(inverse @ excess).max() <= RELATIVE_GAP * (size @ terms).max()
-        and (abs(y - (d.T @ y) @ inverse) <= RELATIVE_GAP + _NOISE * (pull_size @ size)).all()
+        and (abs(y - (d.T @ y) @ inverse) <= RELATIVE_GAP + _NOISE * (dty_size @ size)).all()
     )

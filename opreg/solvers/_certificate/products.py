@@ -13,7 +13,7 @@ from opreg._support.config import MemoryLimitError
 from opreg._support.native import core
 from opreg._support.types import Flags, Floats
 from opreg.operators import Structure, reciprocal
-from opreg.solvers._problem import Verdict
+from opreg.solvers._backend import Verdict
 
 
 def certify_products(
@@ -36,32 +36,32 @@ def certify_strictly(
     lam: float,
     x: Floats,
     y: Floats,
-    image: Floats,
+    dx: Floats,
 ) -> Verdict:
-    """A verdict for `image` = Dx that forms no dear matrix, and so may reject an exact pair."""
+    """A verdict for `dx` = Dx that forms no dear matrix, and so may reject an exact pair."""
     if not structure.matrix_free:
         return Verdict(*core.certify(structure.csr, b, weights, lam, x, y))
-    pull = structure.adjoint(y)
+    dty = structure.adjoint(y)
 
-    def judge(image_size: Floats, pull_size: Floats) -> Verdict:
+    def judge(dx_size: Floats, dty_size: Floats) -> Verdict:
         if weights is not None and not weights.all():
-            pull_size = np.where(weights, pull_size, _column_sizes(structure) * np.abs(y).max())
-        terms = image, image_size, y, x, b, pull, pull_size
+            dty_size = np.where(weights, dty_size, _column_sizes(structure) * np.abs(y).max())
+        terms = dx, dx_size, y, x, b, dty, dty_size
         return Verdict(*core.certify_terms(*terms, weights, lam))
 
-    verdict = judge(image, pull)
+    verdict = judge(dx, dty)
     if verdict.exact:
         return verdict
     return judge(
-        np.maximum(np.abs(image), _scrambled(structure.apply, x)),
-        np.maximum(np.abs(pull), _scrambled(structure.adjoint, y)),
+        np.maximum(np.abs(dx), _scrambled(structure.apply, x)),
+        np.maximum(np.abs(dty), _scrambled(structure.adjoint, y)),
     )
 
 
 def pins_by_products(structure: Structure, held: Flags, missing: Flags) -> bool:
     """Whether the held rows provably fix the missing samples, given the others.
 
-    They do if conjugate gradients can recover random values there from their image.
+    They do if conjugate gradients can recover random values there from their product.
     """
     assert structure.orthogonal is not None
     scale, places = structure.orthogonal.scale, np.flatnonzero(missing)

@@ -1,1 +1,1 @@
-"""The linear algebra of a face: a support with its signs."""
+"""The face: the rows where a solution is nonzero, and the linear algebra that they leave."""

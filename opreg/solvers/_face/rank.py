@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from opreg._support.native import core
-from opreg._support.types import Flags, Floats, Mode
+from opreg._support.types import Flags, Floats
 from opreg.operators import Operator, Structure, row_norms, structure_of
 from opreg.solvers._certificate.products import pins_by_products
 from opreg.solvers._face.memory import within_memory
@@ -65,18 +65,6 @@ def _nonzero_rows(operator: Operator) -> Flags:
     return structure.remember("nonzero rows", find)
 
 
-def degrees_of_freedom(
-    operator: Operator, support: Flags, observed: Flags | None, mode: Mode
-) -> int:
-    """The dimension of the face of solutions with this support, as seen on the observed samples."""
-    if mode == "analysis":
-        return nullity(operator, support, observed)
-    # The span of ker D and of the columns of M on the support, which have the rank of those rows.
-    n = operator.shape[1]
-    dimension = nullity(operator, np.zeros_like(support)) + n - nullity(operator, ~support)
-    return min(dimension, n if observed is None else int(observed.sum()))
-
-
 def nullity(operator: Operator, support: Flags, observed: Flags | None = None) -> int:
     """dim {x[observed] : Dx = 0 off the support}."""
     structure, n = structure_of(operator), operator.shape[1]
@@ -96,9 +84,9 @@ def _hidden_directions(structure: Structure, support: Flags, missing: Flags) -> 
     """dim {x : Dx = 0 off the support, and x = 0 on the observed samples}."""
     if pins_by_products(structure, ~support, missing):
         return 0
-    on_gaps = structure.csr[:, missing]
-    ones = np.ones(on_gaps.shape[1])
-    return round(analysis_saddle(on_gaps, 0 * ones, ones).nullity(support))
+    on_missing = structure.csr[:, missing]
+    ones = np.ones(on_missing.shape[1])
+    return round(analysis_saddle(on_missing, 0 * ones, ones).nullity(support))
 
 
 def _count_directions(
@@ -114,10 +102,10 @@ def _count_directions(
 
     weights = None if observed is None else observed.astype(float)
     if structure.band is not None:
-        # Rows that may be dependent to rounding must not be made more rigid than 1/ε².
-        for rigidity in [1e50] if independent else [1e22, 1e28]:
+        # Rows that may be dependent to rounding must not be penalised by more than 1/ε².
+        for penalty in [1e50] if independent else [1e22, 1e28]:
             count = within_memory(
-                core.band_nullity, structure.band, weights, support.astype(float), rigidity
+                core.band_nullity, structure.band, weights, support.astype(float), penalty
             )
             if abs(count - round(count)) < 1e-3:
                 break

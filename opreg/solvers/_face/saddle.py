@@ -10,8 +10,8 @@ from scipy import sparse
 from opreg._support.config import require_memory
 from opreg._support.native import core
 from opreg._support.types import Flags, Floats, Integers
+from opreg.solvers._backend import Candidate
 from opreg.solvers._face.memory import within_memory
-from opreg.solvers._problem import Candidate
 
 
 class Saddle(NamedTuple):
@@ -93,11 +93,6 @@ def squared_norms(matrix: sparse.csr_array, axis: int) -> Floats:
     return np.where(norms > 0, norms, norms[norms > 0].mean() if norms.any() else 1.0)
 
 
-def bounded(lam: float, unit: float) -> float:
-    """λ within the range where it changes a digit of x; beyond it, it would only overflow."""
-    return min(max(lam, 1e-40 * unit), 1e50 * unit) if unit > 0 else lam
-
-
 def _typical_mass(d: sparse.csr_array, mass: Floats, b: Floats) -> float:
     """What holds a missing sample: the other samples, or for small λ the penalty."""
     return min(mass.max(), abs(d.data).max(initial=0) / (abs(b).max() or 1.0) or np.inf)
@@ -119,16 +114,16 @@ def regression_saddle(
 ) -> Saddle:
     """‖Dx + offset‖₁ + loadᵀx + ½·mass·‖design·x − target‖². A multiplier is mass × residual."""
     samples, features = design.shape
-    give, norms = np.full(samples, -1 / mass), squared_norms(design, axis=0)
+    dual_diagonal, norms = np.full(samples, -1 / mass), squared_norms(design, axis=0)
     # Along ker(design) only the penalty acts, over about the size of a coefficient.
     sizes = (np.linalg.norm(target) or 1.0) / np.sqrt(features * norms)
     hold = np.minimum(mass * norms, np.sqrt(squared_norms(d, axis=0)) / sizes)
     return _assemble(
         d,
         design,
-        diagonal=np.concatenate([np.zeros(features), give]),
-        scale=np.concatenate([mass * norms, give]),
-        hold=np.concatenate([hold, give]),
+        diagonal=np.concatenate([np.zeros(features), dual_diagonal]),
+        scale=np.concatenate([mass * norms, dual_diagonal]),
+        hold=np.concatenate([hold, dual_diagonal]),
         centre=np.zeros(features + samples),
         load=np.concatenate([np.zeros(features) if load is None else load, -target]),
         offset=offset,

@@ -8,22 +8,38 @@ import numpy as np
 from scipy import linalg
 
 from opreg._support.types import Floats
-from opreg.operators import Operator, structure_of
-from opreg.solvers._problem import Problem
+from opreg.operators import structure_of
+from opreg.solvers._backend import Candidate
+from opreg.solvers._presolve.step import Step
+from opreg.solvers._problem import Problem, for_any
 
 
-def has_rounded_kernel(operator: Operator) -> bool:
-    """Whether ker D has a closed form beyond the constants, and the taps are not whole numbers."""
-    structure = structure_of(operator)
-    m, n = operator.shape
-    if structure.definition.kernel is None or not 0 < m < n - 1:
-        return False
-    return structure.remember(
-        "rounded kernel", lambda: bool((structure.csr.data != structure.csr.data.round()).any())
-    )
+class Deflation(Step):
+    """The fit is rounded, so the answer comes back without a verdict, to be judged again."""
+
+    @staticmethod
+    def is_needed(problem: Problem) -> bool:
+        """If ker D has a closed form beyond the constants, and the taps are not whole numbers."""
+        structure = structure_of(problem.operator)
+        m, n = structure.shape
+        if not 0 < m < n - 1 or structure.definition.kernel is None:
+            return False
+        return for_any(problem.lam > 0) and structure.remember(
+            "rounded kernel", lambda: bool((structure.csr.data != structure.csr.data.round()).any())
+        )
+
+    def __init__(self, problem: Problem) -> None:
+        self.fit = _kernel_fit(problem)
+        self.posed = problem._replace(b=problem.b - self.fit)
+
+    def pose_start(self, start: Candidate) -> Candidate:
+        return start._replace(x=start.x - self.fit)
+
+    def restore(self, found: Candidate) -> Candidate:
+        return found._replace(x=self.fit + found.x if found.coef.any() else self.fit, verdict=None)
 
 
-def kernel_fit(problem: Problem) -> Floats:
+def _kernel_fit(problem: Problem) -> Floats:
     """The weighted least-squares fit to b from the closed form."""
     basis, level = problem.operator.null_space(), problem.b[0]
     b = problem.b - level

@@ -1,58 +1,59 @@
-"""Changes of scale and of origin that keep a solve within the range and the digits of a double."""
+"""A change of scale that keeps the squares of the data within the range of a double."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
+from opreg._support.native import core
+from opreg._support.types import PerSignal
+from opreg.solvers._backend import Candidate
+from opreg.solvers._presolve.step import Step
+from opreg.solvers._problem import Problem, for_any
 
-from opreg._support.types import EPSILON, Floats
-from opreg.operators import structure_of
-from opreg.solvers._problem import Candidate, Problem
+# Products of a few numbers between these, and of a λ within its range, stay finite and normal.
+_SMALL, _LARGE = 1e-30, 1e30
+_LEAST_LAM, _GREATEST_LAM = 1e-300, 1e300
 
 
-class Units(NamedTuple):
-    """For data whose square is out of range. They are powers of two, so the change is exact."""
+class Units(Step):
+    """The units are powers of two, so the change is exact."""
 
-    data: float
-    weight: float
+    @staticmethod
+    def is_needed(problem: Problem) -> bool:
+        weights = problem.weights
+        return _is_extreme(problem.extent[2]) or (
+            weights is not None and _is_extreme(core.extent(weights)[2])
+        )
 
-    @classmethod
-    def needed_by(cls, problem: Problem) -> "Units | None":
-        units = cls(_unit(problem.b), 1.0 if problem.weights is None else _unit(problem.weights))
-        return None if units == (1, 1) else units
+    def __init__(self, problem: Problem) -> None:
+        weights = problem.weights
+        self.unit = _unit(problem.extent[2])
+        weight_unit = 1.0 if weights is None else _unit(float(weights.max()))
+        lam = problem.lam / self.unit / weight_unit
+        self.posed = problem._replace(
+            b=problem.b / self.unit,
+            lam=problem.lam and min(max(lam, _LEAST_LAM), _GREATEST_LAM),
+            weights=None if weights is None else weights / weight_unit,
+        )
 
-    def pose(self, problem: Problem) -> Problem:
-        lam = problem.lam and min(max(problem.lam / self.data / self.weight, 1e-300), 1e300)
-        weights = None if problem.weights is None else problem.weights / self.weight
-        return problem._replace(b=problem.b / self.data, lam=lam, weights=weights)
+    def pose_start(self, start: Candidate) -> None:
+        return None
 
     def restore(self, found: Candidate) -> Candidate:
         assert found.verdict is not None
         history = found.history and {
             **found.history,
-            "objective": found.history["objective"] * self.data,
+            "objective": found.history["objective"] * self.unit,
         }
         return found._replace(
-            x=found.x * self.data,
-            coef=found.coef * self.data,
-            verdict=found.verdict._replace(objective=found.verdict.objective * self.data),
+            x=found.x * self.unit,
+            coef=None if found.coef is None else found.coef * self.unit,
+            verdict=found.verdict._replace(objective=found.verdict.objective * self.unit),
             history=history,
         )
 
 
-def _unit(values: Floats) -> float:
-    peak = float(np.abs(values).max())
-    return 1.0 if peak == 0 or 1e-30 < peak < 1e30 else math.ldexp(0.5, math.frexp(peak)[1])
+def _is_extreme(peak: PerSignal) -> bool:
+    return for_any((peak >= _LARGE) | ((peak <= _SMALL) & (peak > 0)))
 
 
-def idle_offset(problem: Problem) -> float:
-    """The level of a b that lies far from zero, if D ignores constants; otherwise 0."""
-    structure = structure_of(problem.operator)
-
-    def ignores_constants() -> bool:
-        d = structure.csr
-        return bool((abs(d.sum(axis=1)) <= 2 * EPSILON * abs(d).sum(axis=1)).all())
-
-    low, high = float(problem.b.min()), float(problem.b.max())
-    far_from_zero = high - low < max(low, -high)
-    return low if far_from_zero and structure.remember("constants", ignores_constants) else 0.0
+def _unit(peak: float) -> float:
+    return math.ldexp(0.5, math.frexp(peak)[1]) if _is_extreme(peak) else 1.0

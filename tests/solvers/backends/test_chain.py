@@ -6,8 +6,9 @@ from scipy import sparse
 
 from examples import signals
 from opreg.operators import as_operator
-from opreg.solvers import Problem, solve_plainly, solve_rows
+from opreg.solvers import Problem, Settings, minimise
 from opreg.solvers._backends import chain as chain_backend
+from opreg.solvers._certificate.judge import is_exact
 from tests.reference import assert_certified, objective, solve_analysis
 
 
@@ -20,11 +21,10 @@ def differences(n, scale=None, periodic=False):
 def solved(d, b, lam, weights=None):
     """The back end's own answer, with no other to fall back on, certified from outside too."""
     b = np.asarray(b, dtype=float)
-    found = chain_backend.BACKEND.solve(
-        Problem(as_operator(d, b.shape, None), b, lam, weights), None
-    )
+    problem = Problem(as_operator(d, b.shape, None), b, lam, weights)
+    found = chain_backend.BACKEND.solve(problem, None, Settings())
     assert_certified(d, b, lam, found, weights)
-    assert found.exact
+    assert is_exact(problem, found)
     return found
 
 
@@ -131,7 +131,9 @@ def test_batches_match_single_solves_on_any_number_of_threads(weighted):
     b, lams = rng.standard_normal((300, 200)), rng.uniform(0.1, 3, 300)
     weights = rng.integers(0, 3, b.shape).astype(float) if weighted else None
     operator = as_operator("tv", (200,), None)
-    one, three = (solve_rows(operator, b, lams, weights, "analysis", "chain", t) for t in (1, 3))
+    one, three = (
+        minimise(Problem(operator, b, lams, weights), Settings("chain", t)) for t in (1, 3)
+    )
     np.testing.assert_array_equal(one.x, three.x)
     for k in (0, 150, 299):
         alone = solved(differences(200), b[k], lams[k], weights[k] if weighted else None)
@@ -145,7 +147,8 @@ def test_a_signal_that_is_not_finite_is_not_exact(bad, boundary):
     for place in (0, 1, 300, 998, 999):
         b = signals.smooth(1000)[0]
         b[place] = bad
-        assert solve_plainly(operator, b, 0.5) is None
+        problem = Problem(operator, b, 0.5)
+        assert not is_exact(problem, chain_backend.BACKEND.solve(problem, None, Settings()))
 
 
 @pytest.mark.slow
@@ -156,5 +159,6 @@ def test_ten_million_samples(kind):
     for offset in (0, 1e9):
         for lam in (1e-300, 0.5, 1e4, 1e300):
             for boundary in (None, {"boundary": "periodic"}):
-                x = solve_plainly(as_operator("tv", (n,), boundary), b + offset, lam)
+                problem = Problem(as_operator("tv", (n,), boundary), b + offset, lam)
+                x = minimise(problem, Settings(x_only=True)).x
                 assert abs((x - (b + offset)).sum()) <= 1e-15 * n * np.abs(b + offset).max()

@@ -6,7 +6,7 @@ from scipy import sparse
 
 import opreg
 from opreg.operators import as_operator
-from opreg.solvers import Problem, solve_rows
+from opreg.solvers import Problem, Settings, minimise
 from opreg.solvers._backends import chain as chain_backend
 from opreg.solvers._backends import maxflow as maxflow_backend
 from opreg.solvers._certificate.evidence import certify
@@ -37,7 +37,7 @@ GRAPHS = ["image", "volume", "torus", "star", "dense", "disconnected"]
 def solved(d, b, lam, weights=None):
     """The back end's own answer, with no other to fall back on, certified twice."""
     problem = Problem(as_operator(d, b.shape, None), b, lam, weights)
-    found = maxflow_backend.BACKEND.solve(problem, None)
+    found = maxflow_backend.BACKEND.solve(problem, None, Settings())
     assert_certified(d, b, lam, found, weights)
     assert certify(problem, found).exact
     return found
@@ -99,7 +99,7 @@ def test_a_path_agrees_with_the_taut_string():
     b = np.random.default_rng(4).standard_normal(20_000).cumsum()
     operator = opreg.get_operator("tv", b.size)
     for lam in (1, 1e4):
-        expected = chain_backend.BACKEND.solve(Problem(operator, b, lam), None).x
+        expected = chain_backend.BACKEND.solve(Problem(operator, b, lam), None, Settings()).x
         np.testing.assert_allclose(solved(operator, b, lam).x, expected, atol=1e-11)
 
 
@@ -131,7 +131,9 @@ def test_batches_match_single_solves_on_any_number_of_threads():
     rng = np.random.default_rng(5)
     b, lams, weights = rng.random((40, 900)), rng.uniform(0.05, 0.3, 40), rng.uniform(1, 2, 900)
     operator = opreg.get_operator("tv", (30, 30))
-    one, three = (solve_rows(operator, b, lams, weights, "analysis", "maxflow", t) for t in (1, 3))
+    one, three = (
+        minimise(Problem(operator, b, lams, weights), Settings("maxflow", t)) for t in (1, 3)
+    )
     np.testing.assert_array_equal(one.x, three.x)
     np.testing.assert_array_equal(one.x[-1], solved(operator, b[-1], lams[-1], weights).x)
 

@@ -9,13 +9,14 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 from opreg._support.config import require_memory
 from opreg._support.types import Floats
 from opreg.operators import Structure, structure_of
+from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._backends.first_order.iteration import Iterates, operator_norm, run
-from opreg.solvers._problem import Backend, Candidate, Problem
+from opreg.solvers._problem import Problem
 
 # ηλ‖D‖², which for first differences is the paper's η = 10/λ.
 _PENALTY = 40
 # A proximal weight on missing samples, which keeps the x-update definite without moving its limit.
-_GAP_INERTIA = 1e-6
+_MISSING_INERTIA = 1e-6
 
 
 def _iterates(problem: Problem, start: Candidate | None) -> Iterates:
@@ -24,19 +25,21 @@ def _iterates(problem: Problem, start: Candidate | None) -> Iterates:
     typical = float(weights.mean())
     stiffness = _PENALTY * typical / operator_norm(structure) ** 2  # ηλ
     threshold = problem.lam / stiffness  # 1/η
-    solve = _solver(structure, np.where(weights > 0, weights, _GAP_INERTIA * typical), stiffness)
+    solve = _solver(
+        structure, np.where(weights > 0, weights, _MISSING_INERTIA * typical), stiffness
+    )
 
     x, y = (b, np.zeros(structure.shape[0])) if start is None else (start.x, start.dual)
-    image = z = structure.apply(x)
+    dx = z = structure.apply(x)
     v = threshold * y
     while True:
         # Solving for the change in x keeps the error of the solve from limiting the accuracy.
-        x = x + solve(weights * (b - x) + stiffness * structure.adjoint(z - v - image))
-        image = structure.apply(x)
-        shifted = image + v
+        x = x + solve(weights * (b - x) + stiffness * structure.adjoint(z - v - dx))
+        dx = structure.apply(x)
+        shifted = dx + v
         v = np.clip(shifted, -threshold, threshold)
         z = shifted - v
-        yield x, image, v / threshold
+        yield x, dx, v / threshold
 
 
 def _solver(structure: Structure, mass: Floats, stiffness: float) -> Callable[[Floats], Floats]:
@@ -56,8 +59,8 @@ def _solver(structure: Structure, mass: Floats, stiffness: float) -> Callable[[F
     return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
 
 
-def _solve(problem: Problem, start: Candidate | None) -> Candidate:
+def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     return run(problem, _iterates(problem, start))
 
 
-BACKEND = Backend("admm", lambda problem: None, _solve, needs_finish=None)
+BACKEND = Backend("admm", lambda problem: None, _solve, finish_above=None)

@@ -8,8 +8,9 @@ from scipy.linalg import norm
 
 from opreg._support.types import Floats
 from opreg.operators import Structure, structure_of
+from opreg.solvers._backend import Candidate, Verdict
 from opreg.solvers._certificate.products import certify_strictly
-from opreg.solvers._problem import Candidate, Problem, Verdict
+from opreg.solvers._problem import Problem
 
 Iterates = Iterator[tuple[Floats, Floats, Floats]]  # x, Dx and y, without end
 
@@ -26,17 +27,17 @@ def run(problem: Problem, iterates: Iterates) -> Candidate:
     objectives, seconds = [], []
     for step in range(1, MOST_ITERATIONS + 1):
         started = perf_counter()
-        x, image, y = next(iterates)
+        x, dx, y = next(iterates)
         seconds.append(perf_counter() - started)
         change = x - b
         misfit = float(change @ (change if weights is None else weights * change))
-        objectives.append(float(np.abs(image).sum()) + misfit / (2 * lam))
+        objectives.append(float(np.abs(dx).sum()) + misfit / (2 * lam))
         verdict: Verdict | None = None
         if step % _CERTIFY_EVERY == 0 or step == MOST_ITERATIONS:
-            verdict = certify_strictly(structure, b, weights, lam, x, y, image)
+            verdict = certify_strictly(structure, b, weights, lam, x, y, dx)
             if verdict.exact:
                 break
-    coef = np.where(y == np.sign(image), image, 0.0)
+    coef = np.where(y == np.sign(dx), dx, 0.0)
     history = {"objective": np.array(objectives), "time": np.cumsum(seconds)}
     return Candidate(x, coef, y, step, verdict=verdict, history=history)
 
@@ -47,10 +48,10 @@ def operator_norm(structure: Structure) -> float:
     def estimate() -> float:
         v = np.random.default_rng(0).standard_normal(structure.shape[1])
         for _ in range(_POWER_STEPS):
-            image = structure.apply(v / norm(v))
-            if not image.any():
+            dx = structure.apply(v / norm(v))
+            if not dx.any():
                 return 1.0
-            v = structure.adjoint(image / norm(image))
+            v = structure.adjoint(dx / norm(dx))
         if structure.matrix_free:
             return _POWER_MARGIN * float(norm(v))
         size = abs(structure.csr)

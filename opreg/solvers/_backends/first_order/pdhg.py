@@ -5,8 +5,9 @@ from math import sqrt
 import numpy as np
 
 from opreg.operators import structure_of
+from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._backends.first_order.iteration import Iterates, operator_norm, run
-from opreg.solvers._problem import Backend, Candidate, Problem
+from opreg.solvers._problem import Problem
 
 
 def _iterates(problem: Problem, start: Candidate | None) -> Iterates:
@@ -16,8 +17,8 @@ def _iterates(problem: Problem, start: Candidate | None) -> Iterates:
     # The paper's τ = σ = 1/‖D‖ suits data of unit spread, so the steps are taken in that unit.
     spread = float(b.std() or np.abs(b).max() or problem.lam)
     tau, sigma = spread / operator_norm(structure), 1 / (spread * operator_norm(structure))
-    least_weight = float(weights.min())  # with a gap the misfit is not strongly convex, and θ = 1
-    image = extrapolated = structure.apply(x)
+    least_weight = float(weights.min())  # if it is 0 the misfit is not strongly convex, and θ = 1
+    dx = extrapolated = structure.apply(x)
     change = x - b
     while True:
         y = np.clip(y + sigma * extrapolated, -1, 1)
@@ -26,13 +27,13 @@ def _iterates(problem: Problem, start: Candidate | None) -> Iterates:
         theta = 1 / sqrt(1 + 2 * pace * least_weight)
         tau, sigma = tau * theta, sigma / theta
         x = b + change
-        previous, image = image, structure.apply(x)
-        extrapolated = image + theta * (image - previous)
-        yield x, image, y
+        previous, dx = dx, structure.apply(x)
+        extrapolated = dx + theta * (dx - previous)
+        yield x, dx, y
 
 
-def _solve(problem: Problem, start: Candidate | None) -> Candidate:
+def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     return run(problem, _iterates(problem, start))
 
 
-BACKEND = Backend("pdhg", lambda problem: None, _solve, needs_finish=None)
+BACKEND = Backend("pdhg", lambda problem: None, _solve, finish_above=None)

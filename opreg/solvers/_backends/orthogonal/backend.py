@@ -8,10 +8,11 @@ import numpy as np
 
 from opreg._support.types import EPSILON
 from opreg.operators import structure_of
+from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._backends.orthogonal.dual import OrthogonalDual
 from opreg.solvers._backends.orthogonal.envelope import solve_weighted
 from opreg.solvers._certificate.products import certify_strictly
-from opreg.solvers._problem import Backend, Candidate, Problem
+from opreg.solvers._problem import Problem
 
 _SHORT = 384  # samples, up to which a sparse factor takes weights faster than iteration does
 _PLAIN_ROUNDS = 5
@@ -37,27 +38,25 @@ def _has_unequal_weights(problem: Problem) -> bool:
     return problem.weights is not None and problem.weights.min() != problem.weights.max()
 
 
-def _solve(problem: Problem, start: Candidate | None) -> Candidate:
+def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     if _has_unequal_weights(problem):
         return solve_weighted(problem, start)
     structure, b, weights = structure_of(problem.operator), problem.b, problem.weights
     dual = OrthogonalDual(structure, problem.lam / (1.0 if weights is None else float(weights[0])))
-    x, image, last_gap = b, structure.apply(b), np.inf
+    x, dx, last_gap = b, structure.apply(b), np.inf
     for rounds in range(1, _MOST_ROUNDS + 1):
-        x = dual.advance(x, image)
+        x = dual.advance(x, dx)
         if rounds > 1:
             # Where x should vanish it would only shrink by a factor ε a round.
             x[np.abs(x) <= EPSILON**1.5 * np.abs(b).max()] = 0
-        image, y = structure.apply(x), dual.normalised()
-        verdict = certify_strictly(structure, b, weights, problem.lam, x, y, image)
+        dx, y = structure.apply(x), dual.normalised()
+        verdict = certify_strictly(structure, b, weights, problem.lam, x, y, dx)
         if verdict.exact or (dual.coupling.factor is None and not verdict.gap < last_gap / 2):
             break
         last_gap = verdict.gap
         if rounds == _PLAIN_ROUNDS:
             dual.refine_factor()
-    return Candidate(
-        x, dual.jumps(b, image, y), y, rounds, verdict=verdict if verdict.exact else None
-    )
+    return Candidate(x, dual.jumps(b, dx, y), y, rounds, verdict=verdict if verdict.exact else None)
 
 
 BACKEND = Backend("orthogonal", _objection, _solve)

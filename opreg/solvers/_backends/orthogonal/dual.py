@@ -29,19 +29,19 @@ class OrthogonalDual:
             )
         self.refined = False
 
-    def advance(self, x: Floats, image: Floats) -> Floats:
-        """Moves u so as to take the most of `image` = Dx away, and returns the new x."""
-        step = self.best_step(self._divided(image), 2 * EPSILON * np.abs(x).mean())
+    def advance(self, x: Floats, dx: Floats) -> Floats:
+        """Moves u so as to take the most of `dx` = Dx away, and returns the new x."""
+        step = self.best_step(self._divided(dx), 2 * EPSILON * np.abs(x).mean())
         self.take(step)
         return x - self.adjoint(step)
 
-    def best_step(self, image: Floats, noise: float) -> Floats:
-        """For an image under the unit rows, each entry of which has this much rounding."""
+    def best_step(self, dx: Floats, noise: float) -> Floats:
+        """For Dx under the unit rows, each entry of which has this much rounding."""
         upper, lower = self.bound - self.u, -self.bound - self.u
-        step = np.minimum(np.maximum(image, lower), upper)
+        step = np.minimum(np.maximum(dx, lower), upper)
         if (block := self.coupling.rows).size:
             step[block] = 0
-            left = image[block] - self._gram(step)[block] if self.refined else image[block]
+            left = dx[block] - self._gram(step)[block] if self.refined else dx[block]
             step[block] = self._coupled_step(left, lower[block], upper[block], noise)
         return step
 
@@ -53,8 +53,8 @@ class OrthogonalDual:
         np.negative(self.bound, out=self.u, where=low)
         return high | low
 
-    def image_of(self, step: Floats) -> Floats:
-        """What a step takes from the image. The coupled rows must have a factor."""
+    def dx_of(self, step: Floats) -> Floats:
+        """What a step takes from Dx. The coupled rows must have a factor."""
         block, factor, _ = self.coupling
         assert factor is not None
         taken = step.copy()
@@ -74,15 +74,15 @@ class OrthogonalDual:
         y = np.clip(self._divided(self.u) / self.lam, -1, 1)
         return np.where(np.abs(self.u) == self.bound, np.sign(self.u), y)
 
-    def jumps(self, b: Floats, image: Floats, y: Floats) -> Floats:
+    def jumps(self, b: Floats, dx: Floats, y: Floats) -> Floats:
         """Dx on the support. A jump within the rounding of the terms of Db is a tie."""
         support = np.flatnonzero(np.abs(y) == 1)
         scale = 1.0 if self.scale is None else self.scale[support]
-        margin = image[support] * y[support] - 4 * EPSILON * self.bound[support] * scale
+        margin = dx[support] * y[support] - 4 * EPSILON * self.bound[support] * scale
         if np.any(margin <= 4 * EPSILON * scale * np.sqrt(b.size) * np.abs(b).max()):
             support = support[margin > 4 * EPSILON * row_sizes(self.structure, b)[support]]
-        coef = np.zeros_like(image)
-        coef[support] = image[support]
+        coef = np.zeros_like(dx)
+        coef[support] = dx[support]
         return coef
 
     def refine_factor(self) -> None:
@@ -106,12 +106,12 @@ class OrthogonalDual:
         if self.coupling.factor is not None and 0 < 8 * n * block.size <= memory_limit():
             self.coupling, self.refined = self.structure.remember("refined", refactor), True
 
-    def _coupled_step(self, image: Floats, lower: Floats, upper: Floats, noise: float) -> Floats:
+    def _coupled_step(self, dx: Floats, lower: Floats, upper: Floats, noise: float) -> Floats:
         block, factor, error = self.coupling
-        unit = np.abs(image).max() or 1.0
+        unit = np.abs(dx).max() or 1.0
         with np.errstate(over="ignore"):
             low, high = lower / unit, upper / unit
-            box = image / unit, low, high, noise / unit
+            box = dx / unit, low, high, noise / unit
 
         def multiply(v: Floats) -> Floats:
             spread = np.zeros_like(self.u)

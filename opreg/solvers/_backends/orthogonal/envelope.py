@@ -1,4 +1,4 @@
-"""Unequal weights and gaps under orthogonal rows, from fast transforms alone.
+"""Unequal weights and missing samples under orthogonal rows, from fast transforms alone.
 
 Let the largest weight be 1. As w(x − b)² is the least of (x − b − s)² + κs² over s, for
 κ = w/(1 − w), the minimiser is the unweighted one for the data b + s, where s minimises
@@ -15,9 +15,10 @@ import numpy as np
 
 from opreg._support.types import EPSILON, Floats
 from opreg.operators import structure_of
+from opreg.solvers._backend import Candidate
 from opreg.solvers._backends.orthogonal.dual import OrthogonalDual
 from opreg.solvers._certificate.products import certify_strictly
-from opreg.solvers._problem import Candidate, Problem
+from opreg.solvers._problem import Problem
 
 _MOST_ROUNDS = 12
 _MOST_TRIALS = 30
@@ -34,12 +35,12 @@ def solve_weighted(problem: Problem, start: Candidate | None) -> Candidate:
         x = b + envelope.start_from(start.x - b)
     for _ in range(_MOST_ROUNDS):
         x, converged = envelope.descend(x)
-        image, y = structure.apply(x), dual.normalised()
-        verdict = certify_strictly(structure, b, weights, problem.lam, x, y, image)
+        dx, y = structure.apply(x), dual.normalised()
+        verdict = certify_strictly(structure, b, weights, problem.lam, x, y, dx)
         if verdict.exact or not converged:
             break
     verdict = verdict._replace(exact=verdict.exact and converged)
-    return Candidate(x, dual.jumps(b, image, y), y, envelope.steps, verdict=verdict)
+    return Candidate(x, dual.jumps(b, dx, y), y, envelope.steps, verdict=verdict)
 
 
 class _Envelope:
@@ -62,15 +63,15 @@ class _Envelope:
     def descend(self, x: Floats) -> tuple[Floats, bool]:
         """The new x, and whether Polak and Ribière's method brought the gradient to rounding."""
         dual, first_shift = self.dual, self.shift.copy()
-        image = dual.apply(x)
-        step = dual.best_step(image, 2 * EPSILON * np.abs(x).mean())
+        dx = dual.apply(x)
+        step = dual.best_step(dx, 2 * EPSILON * np.abs(x).mean())
         moved, direction = np.zeros_like(step), np.zeros_like(self.shift)
         length, last_residual, last_energy = 1.0, direction, np.inf
         while True:
-            image = (image - dual.image_of(step)) * dual.take(step)
+            dx = (dx - dual.dx_of(step)) * dual.take(step)
             moved += step
-            pull = dual.adjoint(dual.u)
-            gradient = pull[self.light] + self.stiffness * self.shift
+            dty = dual.adjoint(dual.u)
+            gradient = dty[self.light] + self.stiffness * self.shift
             residual = self.lightness * gradient  # w(x − b) + Dᵀu
             converged = np.abs(residual).max() <= 64 * EPSILON * np.abs(dual.u).max()
             if converged or self.steps == self.most_steps:
@@ -83,22 +84,22 @@ class _Envelope:
                 direction = -residual
             last_residual, last_energy = residual, float(gradient @ residual)
             response = dual.apply(self._everywhere(direction))
-            slope = self._slope_along(direction, gradient, image, response)
+            slope = self._slope_along(direction, gradient, dx, response)
             length, step = _line_minimum(slope, float(direction @ gradient), length)
             self.shift += length * direction
-            image += length * response
+            dx += length * response
         change = self._everywhere(self.shift - first_shift) - dual.adjoint(moved)
         return x + change, bool(converged)
 
     def _slope_along(
-        self, direction: Floats, gradient: Floats, image: Floats, response: Floats
+        self, direction: Floats, gradient: Floats, dx: Floats, response: Floats
     ) -> Callable[[float], tuple[float, Floats]]:
         """dψ/dt at s + t·direction, and the step in u that leads there. It needs no transform."""
         at_zero, curvature = direction @ gradient, self.stiffness @ direction**2
         noise = 2 * EPSILON * np.abs(direction).mean()
 
         def slope(t: float) -> tuple[float, Floats]:
-            step = self.dual.best_step(image + t * response, t * noise)
+            step = self.dual.best_step(dx + t * response, t * noise)
             return float(at_zero + t * curvature + step @ response), step
 
         return slope

@@ -1,0 +1,67 @@
+"""The back end: a solver that declares which problems it takes, and what it hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+from opreg._support.types import Floats, PerSignal
+from opreg.solvers._problem import Problem
+
+
+class Settings(NamedTuple):
+    """How a problem is to be solved. None of it changes the minimiser."""
+
+    solver: str = "auto"
+    threads: int = 1  # for the signals of a batch, or for the parts of a lone one
+    x_only: bool = False  # whether coef and the dual may be left out
+
+
+class Verdict(NamedTuple):
+    """What the certificate found. `is_exact` has the last word."""
+
+    objective: PerSignal
+    gap: PerSignal
+    exact: PerSignal
+
+
+class Candidate(NamedTuple):
+    """A back end's answer, with the meanings of `Solution`."""
+
+    x: Floats
+    coef: Floats  # this and the dual may be None under `Settings.x_only`
+    dual: Floats
+    n_steps: PerSignal
+    finished: PerSignal = True  # if the back end gave up, rounding is no excuse for a gap
+    verdict: Verdict | None = None  # set by a kernel that has run the certificate itself
+    potential: Floats | None = None  # synthesis mode: a v with Dv = dual
+    history: dict[str, Floats] | None = None  # "objective" and "time", one entry a step
+
+
+def from_kernel(solved: tuple) -> Candidate:
+    """For what `solve_signals` in native/bindings/batch.hpp returns."""
+    x, coef, dual, steps, finished, verdict = solved
+    return Candidate(x, coef, dual, steps, finished, Verdict(*verdict))
+
+
+@dataclass(frozen=True, slots=True)
+class Backend:
+    """A solver, and what it needs of a problem.
+
+    It sees only problems that have been through presolve: λ > 0, an operator with rows, data of a
+    moderate size and level, and synthesis mode only where that differs from analysis mode.
+    """
+
+    name: str
+    # Why it cannot take this signal, as a clause for an error message; None if it can.
+    objection: Callable[[Problem], str | None]
+    # The candidate is the answer to a nearby problem, to start from or to ignore.
+    solve: Callable[[Problem, Candidate | None, Settings], Candidate]
+    takes_batches: bool = False  # if so, it gives each signal's verdict
+    solves_synthesis: bool = False
+    needs_moderate_lam: bool = False  # whether an extreme λ would overflow its arithmetic
+    fills_missing: bool = False  # whether its fill is already the one that `fill_missing` chooses
+    # A general back end goes on from an answer that is inexact or has a larger gap. None for never.
+    finish_above: float | None = inf

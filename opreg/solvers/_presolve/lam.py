@@ -1,0 +1,79 @@
+"""Values of λ that a back end cannot work with: zero, and the extremes."""
+
+import numpy as np
+
+from opreg._support.native import core
+from opreg._support.types import PerSignal
+from opreg.operators import structure_of
+from opreg.solvers._backend import Candidate
+from opreg.solvers._presolve.step import Step
+from opreg.solvers._problem import Problem, for_any
+
+# In natural units. Beyond these λ no longer changes a digit of x, and would only overflow.
+_LEAST, _GREATEST = 1e-40, 1e50
+_NEGLIGIBLE = 1e-30  # of the lightest sample's misfit: no observed sample moves
+
+
+class ZeroLam(Step):
+    """λ = 0, where the missing samples or z are still to be found: a tiny λ stands in."""
+
+    @staticmethod
+    def is_needed(problem: Problem) -> bool:
+        return for_any(problem.lam == 0) and (problem.is_batch or not is_solved_by_b(problem))
+
+    def __init__(self, problem: Problem) -> None:
+        self.b = problem.b
+        weights = np.ones_like(self.b) if problem.weights is None else problem.weights
+        self.observed = weights > 0
+        lightest = float(weights[self.observed].min())
+        self.posed = problem._replace(lam=_NEGLIGIBLE * lightest * (problem.extent[2] or 1.0))
+
+    def pose_start(self, start: Candidate) -> None:
+        return None
+
+    def restore(self, found: Candidate) -> Candidate:
+        assert found.verdict is not None
+        verdict = found.verdict
+        if found.coef is not None:
+            verdict = verdict._replace(objective=float(abs(found.coef).sum()))
+        return found._replace(x=np.where(self.observed, self.b, found.x), verdict=verdict)
+
+
+def is_solved_by_b(problem: Problem) -> bool:
+    """Whether a lone signal leaves nothing to find: no rows, or λ = 0 and nothing else unknown."""
+    if problem.lam == 0 and problem.mode == "analysis" and not problem.has_missing:
+        return True
+    return not problem.operator.shape[0]
+
+
+class ModerateLam(Step):
+    """Brings λ within range. Very light rows or samples could still feel the change, so the answer
+    comes back without a verdict, to be judged at the true λ."""
+
+    @staticmethod
+    def is_needed(problem: Problem) -> bool:
+        lam, unit = problem.lam, _natural_unit(problem)
+        return for_any((unit > 0) & ((lam < _LEAST * unit) | (lam / _GREATEST > unit)))
+
+    def __init__(self, problem: Problem) -> None:
+        self.posed = problem._replace(lam=moderate(problem.lam, _natural_unit(problem)))
+        self.shrink = min(self.posed.lam / problem.lam, 1.0)
+
+    def restore(self, found: Candidate) -> Candidate:
+        """Past the end of the path, λy is what stays the same."""
+        potential = None if found.potential is None else self.shrink * found.potential
+        return found._replace(dual=self.shrink * found.dual, potential=potential, verdict=None)
+
+
+def moderate(lam: float, unit: float) -> float:
+    return min(max(lam, _LEAST * unit), _GREATEST * unit) if unit > 0 else lam
+
+
+def _natural_unit(problem: Problem) -> PerSignal:
+    """The λ at which the largest entry of D moves the heaviest sample by the size of b."""
+    structure = structure_of(problem.operator)
+    entry = structure.remember(
+        "largest entry", lambda: float(abs(structure.csr.data).max(initial=0)) or 1.0
+    )
+    heaviest = 1.0 if problem.weights is None else core.extent(problem.weights)[2]
+    return heaviest * problem.extent[2] / entry
