@@ -1,7 +1,7 @@
 """Trend filtering: higher differences, on even or uneven positions."""
 
 from functools import partial
-from math import comb, lgamma, log, prod
+from math import lgamma, log, prod
 from typing import Any
 
 import numpy as np
@@ -15,17 +15,16 @@ from opreg.operators._families.positions import as_positions
 from opreg.operators._structure.definition import Definition, Recipe
 from opreg.operators._structure.matrices import Run, from_runs
 from opreg.operators._structure.null_space import constants, polynomials
+from opreg.operators._structure.patterns import HIGHEST_DEGREE, Trend, binomials
 
-# Beyond this, the binomial coefficients are not whole numbers in double precision.
-_HIGHEST_DEGREE = 55
 _ROWS_AT_ONCE = 1 << 14
 
 
 def trend(shape: Shape, degree: int = 1, t: Any = None, boundary: str = "open") -> Definition:
     boundary = one_of(boundary, "boundary", ("open", "periodic"))
     degree = whole_number(degree, "degree", least=0)
-    if degree > _HIGHEST_DEGREE:
-        raise ValueError(f"degree must be at most {_HIGHEST_DEGREE}; got {degree}")
+    if degree > HIGHEST_DEGREE:
+        raise ValueError(f"degree must be at most {HIGHEST_DEGREE}; got {degree}")
     if t is not None:
         if boundary == "periodic":
             raise ValueError("boundary='periodic' needs even spacing: leave t out")
@@ -43,13 +42,9 @@ def trend(shape: Shape, degree: int = 1, t: Any = None, boundary: str = "open") 
     return along_axes(line, shape)._replace(recipe=recipe, held=t)
 
 
-def _binomials(order: int) -> tuple[int, ...]:
-    return tuple((-1) ** (order - j) * comb(order, j) for j in range(order + 1))
-
-
 def _on_ring(n: int, order: int) -> Definition:
     """The leading zeros make row i start at sample i."""
-    stencil = 1.0, (0,) * order + _binomials(order)
+    stencil = 1.0, (0,) * order + binomials(order)
     return ring(stencil, n)._replace(kernel=partial(constants, n))
 
 
@@ -59,7 +54,7 @@ def _differences(n: int, order: int, t: Floats | None) -> Definition:
     rows = max(n - order, 0)
 
     def build() -> csr_array:
-        matrix = from_runs([Run(rows, range(order + 1), _binomials(order))], n)
+        matrix = from_runs([Run(rows, range(order + 1), binomials(order))], n)
         if t is not None:
             taps = matrix.data.reshape(rows, order + 1)
             for start in range(0, rows, _ROWS_AT_ONCE):
@@ -71,7 +66,9 @@ def _differences(n: int, order: int, t: Floats | None) -> Definition:
     def kernel() -> Floats:
         return polynomials(np.arange(n, dtype=float) if t is None else t, min(order, n))
 
-    return Definition((rows, n), build, kernel=kernel)
+    is_unit_grid = t is None or bool(np.all(t == t[0] + np.arange(n)) and t[0] % 1 == 0)
+    pattern = Trend(n, order - 1, None if is_unit_grid else t) if rows else None
+    return Definition((rows, n), build, kernel=kernel, trend=pattern)
 
 
 def _uneven_taps(t: Floats, order: int) -> Floats:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 from scipy.sparse import csr_array
 
 from opreg._support.types import Floats, Integers, Shape
+from opreg.operators._structure.grouping import Grouping
 from opreg.operators._structure.matrices import scale_rows
-from opreg.operators._structure.patterns import Chain
+from opreg.operators._structure.patterns import Chain, Trend
 
 
 class Coupling(NamedTuple):
@@ -45,6 +46,9 @@ class Definition(NamedTuple):
     chain: Chain | None = None
     kernel: Callable[[], Floats] | None = None  # an orthonormal basis of ker D
     held: object = None  # the arrays that the callables keep alive, for the cache to count
+    grouping: Grouping | None = None  # None if each row is penalised alone
+    channels: "tuple[int, Definition] | None" = None  # D is this many copies of that, side by side
+    trend: Trend | None = None
 
 
 def from_matrix(matrix: csr_array) -> Definition:
@@ -54,7 +58,7 @@ def from_matrix(matrix: csr_array) -> Definition:
 
 def with_row_weights(plain: Definition, weights: Floats) -> Definition:
     """diag(weights)·D, with all that is known of D carried over."""
-    recipe, transform, chain = plain.recipe, plain.transform, plain.chain
+    recipe, transform, chain, trend = plain.recipe, plain.transform, plain.chain, plain.trend
     if recipe is not None:
         recipe = recipe._replace(params={**recipe.params, "row_weights": weights})
     if transform is not None:
@@ -72,4 +76,5 @@ def with_row_weights(plain: Definition, weights: Floats) -> Definition:
         None if chain is None else Chain(weights, chain.periodic),
         plain.kernel if weights.all() else None,
         (plain.held, weights),
+        trend=None if trend is None else trend.scaled(weights),
     )

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from opreg._support.config import require_memory
 from opreg._support.types import EPSILON, Floats
 from opreg.operators._structure.matrices import reciprocal, row_norms, scale_rows
-from opreg.operators._structure.patterns import Graph
+from opreg.operators._structure.patterns import Graph, staircase_taps
 from opreg.operators._structure.structure import Structure
 
 _LARGEST_SVD = 1000  # samples, for a sparse matrix
@@ -57,18 +57,6 @@ def polynomials(t: Floats, count: int) -> Floats:
             vector -= (basis[:degree] @ vector) @ basis[:degree]
         basis[degree] = vector / linalg.norm(vector)
     return basis.T
-
-
-def staircase_taps(matrix: csr_array) -> Floats | None:
-    """The entries, one row a row, if row i fills exactly the columns i to i + n − m."""
-    m, n = matrix.shape
-    width = n - m + 1
-    if m == 0 or width < 2 or np.any(np.diff(matrix.indptr) != width):
-        return None
-    columns, rows = matrix.indices.reshape(m, width), np.arange(m)
-    if np.any(columns[:, 0] != rows) or np.any(columns[:, -1] != rows + width - 1):
-        return None
-    return matrix.data.reshape(m, width)
 
 
 def difference_order(matrix: csr_array) -> int:

@@ -1,11 +1,15 @@
-"""Recognises matrices whose rows are differences of two samples."""
+"""Recognises matrices whose rows are differences: of two samples, or of a higher order."""
 
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from opreg._support.types import Floats, Integers
+
+# Beyond this, the binomial coefficients are not whole numbers in double precision.
+HIGHEST_DEGREE = 55
 
 
 class Chain(NamedTuple):
@@ -15,12 +19,62 @@ class Chain(NamedTuple):
     periodic: bool
 
 
+class Trend(NamedTuple):
+    """Row i is scale[i] times row i of "trend" on n samples, taken in real arithmetic."""
+
+    n: int
+    degree: int
+    t: Floats | None = None  # None for 0, 1, 2, …
+    scale: Floats | None = None  # any signs, zeros too; None for all ones
+
+    @property
+    def has_exact_taps(self) -> bool:
+        """Whether the stored matrix is surely this operator, with nothing lost to rounding."""
+        return self.degree == 0 or (self.t is None and (self.scale is None or self.degree == 1))
+
+    def scaled(self, weights: Floats) -> "Trend":
+        return self._replace(scale=weights if self.scale is None else self.scale * weights)
+
+
 class Graph(NamedTuple):
     """Row i is scale[i]·(x[heads[i]] − x[tails[i]]). A zero row joins node 0 to itself."""
 
     tails: Integers
     heads: Integers
     scale: Floats  # never negative
+
+
+def binomials(order: int) -> tuple[int, ...]:
+    """The taps of a difference of this order."""
+    return tuple((-1) ** (order - j) * comb(order, j) for j in range(order + 1))
+
+
+def staircase_taps(matrix: csr_array) -> Floats | None:
+    """The entries, one row a row, if row i fills exactly the columns i to i + n − m."""
+    m, n = matrix.shape
+    width = n - m + 1
+    if m == 0 or width < 2 or np.any(np.diff(matrix.indptr) != width):
+        return None
+    columns, rows = matrix.indices.reshape(m, width), np.arange(m)
+    if np.any(columns[:, 0] != rows) or np.any(columns[:, -1] != rows + width - 1):
+        return None
+    return matrix.data.reshape(m, width)
+
+
+def detect_trend(matrix: csr_array) -> Trend | None:
+    """Only if every row is a multiple of the difference at its place to the last bit, since a
+    rounded multiple has another null space."""
+    taps = staircase_taps(matrix)
+    if taps is None or taps.shape[1] > HIGHEST_DEGREE + 2:
+        return None
+    order, scale = taps.shape[1] - 1, taps[:, -1].copy()
+    mantissas = np.ldexp(np.frexp(scale)[0], 53).astype(np.int64)
+    odd_parts = np.abs(mantissas // (mantissas & -mantissas))
+    for column, tap in zip(taps.T, binomials(order), strict=True):
+        has_room = int(odd_parts.max()) * abs(tap // (tap & -tap)) < 2**53
+        if not (has_room and np.array_equal(column, tap * scale)):
+            return None
+    return Trend(matrix.shape[1], order - 1, scale=None if np.all(scale == 1) else scale)
 
 
 def detect_graph(matrix: csr_array) -> Graph | None:

@@ -14,8 +14,8 @@ from opreg.operators._structure.null_space import (
     difference_order,
     null_space,
     numerical_rank,
-    staircase_taps,
 )
+from opreg.operators._structure.patterns import staircase_taps
 from opreg.operators._structure.structure import Structure
 
 _COLUMNS_AT_ONCE = 256

@@ -12,7 +12,14 @@ from opreg._support.native import core
 from opreg._support.types import Floats
 from opreg.operators._structure.definition import Definition
 from opreg.operators._structure.orthogonality import Orthogonal, detect_orthogonal, probe_transform
-from opreg.operators._structure.patterns import Chain, Graph, detect_chain, detect_graph
+from opreg.operators._structure.patterns import (
+    Chain,
+    Graph,
+    Trend,
+    detect_chain,
+    detect_graph,
+    detect_trend,
+)
 
 T = TypeVar("T")
 
@@ -40,6 +47,7 @@ class Structure:
     def __init__(self, definition: Definition) -> None:
         self.definition = definition
         self.shape = definition.shape
+        self.grouping = definition.grouping
         self.identity = object()  # a cache key that does not keep the operator alive
         self._transform = definition.transform if self.shape[1] > _SMALL else None
         # If true, the matrix is dear: keep to `apply` and `adjoint`.
@@ -85,6 +93,17 @@ class Structure:
             return self.definition.chain
         rows, n = self.shape
         return detect_chain(self.csr) if rows in (n - 1, n) else None
+
+    @_lazy
+    def trend(self) -> Trend | None:
+        if self.definition.trend is not None:
+            return self.definition.trend
+        rows, n = self.shape
+        if self.matrix_free or not 0 < rows < n:
+            return None
+        if self.chain is not None:
+            return Trend(n, 0, scale=self.chain.scale)
+        return detect_trend(self.csr)
 
     @_lazy
     def graph(self) -> Graph | None:
