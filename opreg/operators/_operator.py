@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from opreg._support.pickling import FORMAT_VERSION, require_readable
 from opreg._support.types import Floats
 from opreg.operators._families.catalogue import FAMILIES, define
+from opreg.operators._groups import with_channels, with_labels
 from opreg.operators._structure.convert import to_canonical
 from opreg.operators._structure.definition import Definition, from_matrix
 from opreg.operators._structure.null_space import null_space
@@ -91,7 +92,8 @@ class Operator:
     def __repr__(self) -> str:
         recipe = self._structure.definition.recipe
         family = "" if recipe is None else f"{recipe.family!r}, "
-        return f"<Operator {family}{self.shape[0]} x {self.shape[1]}>"
+        grouped = "" if self._structure.grouping is None else ", grouped"
+        return f"<Operator {family}{self.shape[0]} x {self.shape[1]}{grouped}>"
 
     def __copy__(self) -> Operator:
         return self
@@ -100,10 +102,16 @@ class Operator:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        recipe = self._structure.definition.recipe
-        if recipe is not None:
-            return {"version": FORMAT_VERSION, **recipe._asdict()}
+        definition = self._structure.definition
+        if definition.recipe is not None:
+            return {"version": FORMAT_VERSION, **definition.recipe._asdict()}
+        if definition.channels is not None:
+            count, one = definition.channels
+            return {"version": FORMAT_VERSION, "channels": count, "each": from_definition(one)}
         csr = self._structure.csr
+        if definition.grouping is not None:
+            rows, labels = from_definition(from_matrix(csr)), definition.grouping.labels()
+            return {"version": FORMAT_VERSION, "groups": labels, "rows": rows}
         arrays = csr.data, csr.indices, csr.indptr
         return {"version": FORMAT_VERSION, "shape": self.shape, "csr": arrays}
 
@@ -111,6 +119,10 @@ class Operator:
         require_readable(state["version"], self)
         if "csr" in state:
             definition = from_matrix(to_canonical(csr_array(state["csr"], shape=state["shape"])))
+        elif "channels" in state:
+            definition = with_channels(structure_of(state["each"]).definition, state["channels"])
+        elif "groups" in state:
+            definition = with_labels(structure_of(state["rows"]).definition, state["groups"])
         else:
             definition = define(FAMILIES[state["family"]], state["shape"], state["params"])
         self._structure = Structure(definition)
@@ -124,6 +136,16 @@ def from_definition(definition: Definition) -> Operator:
 
 def structure_of(operator: Operator) -> Structure:
     return operator._structure
+
+
+def require_ungrouped(operator: Operator, what: str) -> None:
+    if operator._structure.grouping is not None:
+        raise ValueError(
+            f"{what} does not take a grouped penalty (isotropic=True, groups or channel_axis). "
+            "Groups work in denoise, solve, solve_path, lam_max, compare and restore, in analysis "
+            "mode with the squared loss and solver='auto', and with weights, missing samples and "
+            "bounds"
+        )
 
 
 def _read_only(array: Array) -> Array:

@@ -15,7 +15,8 @@ from opreg._support import cache
 from opreg._support.checks import whole_number
 from opreg._support.types import Shape
 from opreg.operators._families.axes import long_axes
-from opreg.operators._families.catalogue import define
+from opreg.operators._families.catalogue import COMMON_PARAMS, define
+from opreg.operators._groups import with_channels
 from opreg.operators._operator import Operator, from_definition, structure_of
 from opreg.operators._registry import family_of, find, is_factory, registry
 from opreg.operators._structure.convert import is_linear_operator, probe_image
@@ -41,7 +42,20 @@ def get_operator(name: OperatorLike, n: int | Shape, **params: Any) -> Operator:
     n : int or tuple of int
         An operator for a shape acts on the array flattened in C order.
     **params
-        The operator's own parameters, and ``row_weights``, which scales its rows.
+        The operator's own parameters, and three that are common: ``row_weights`` scales the rows;
+        ``groups``, one label a row, penalises each group by its Euclidean norm; and
+        ``isotropic=True`` groups the differences that start at one pixel.
+
+    Returns
+    -------
+    Operator
+
+    Examples
+    --------
+    >>> get_operator("trend", 100, degree=2)
+    <Operator 'trend', 97 x 100>
+    >>> get_operator("tv", (8, 8), isotropic=True)
+    <Operator 'tv', 112 x 64, grouped>
     """
     lengths: Any = n if np.iterable(n) and not isinstance(n, str) else [n]
     shape = tuple(whole_number(length, "n", least=1) for length in lengths)
@@ -70,10 +84,19 @@ def as_operator(spec: Any, shape: Shape, params: Mapping[str, Any] | None = None
     _require_fit(operator, shape)
     if not params:
         return operator
-    # A matrix is a family of one member, with no parameter but `row_weights`.
+    # A matrix is a family of one member, with only the common parameters.
     family = family_of(lambda shape: operator, "matrix")
     key = structure_of(operator).identity
     return cache.fetch(key, params, lambda: from_definition(define(family, shape, params)))
+
+
+def across_channels(operator: Operator, channels: int) -> Operator:
+    """The operator on a flattened (channels, *shape), with each row grouped across the channels."""
+    if channels == 1:
+        return operator
+    one = structure_of(operator)
+    key = one.identity, "channels", channels
+    return cache.fetch(key, None, lambda: from_definition(with_channels(one.definition, channels)))
 
 
 def fixed_operator(matrix: Any) -> Operator:
@@ -154,4 +177,5 @@ def _from_factory(factory: Callable[..., Any], shape: Shape, params: dict[str, A
     family = family_of(factory, getattr(factory, "__name__", "factory"), convert)
     definition = define(family, shape, params)
     key = shape, *(structure_of(part).identity for part in parts)
-    return cache.fetch(key, params.get("row_weights"), lambda: from_definition(definition))
+    common = {name: params[name] for name in COMMON_PARAMS if name in params}
+    return cache.fetch(key, common or None, lambda: from_definition(definition))

@@ -13,10 +13,12 @@ from opreg._support import cache
 from opreg._support.checks import scale_factors
 from opreg._support.pickling import FORMAT_VERSION, require_readable
 from opreg._support.types import Shape
+from opreg.operators._groups import with_labels
 from opreg.operators._operator import Operator, from_definition, structure_of
 from opreg.operators._registry import is_factory
 from opreg.operators._resolve import as_operator, fixed_operator, split_pair
 from opreg.operators._structure.definition import from_matrix
+from opreg.operators._structure.grouping import joined_labels, labels_of
 from opreg.operators._structure.matrices import scale_rows, stack_rows
 
 
@@ -27,7 +29,7 @@ def stack_operators(operators: Sequence[Any], weights: ArrayLike | None = None) 
     ----------
     operators : list
         Names, Operators, factories, matrices or stacks. One that takes parameters is a pair, such
-        as ``("trend", {"degree": 2})``.
+        as ``("trend", {"degree": 2})``. Each keeps its own groups.
     weights : array-like, optional
         One non-negative factor for each operator; all 1 by default.
 
@@ -68,7 +70,11 @@ class Stack:
                 scale_rows(part.csr, np.full(part.shape[0], weight))
                 for part, weight in zip(parts, self._weights, strict=True)
             ]
-            return from_definition(from_matrix(stack_rows(blocks)))
+            stacked = from_matrix(stack_rows(blocks))
+            if any(part.grouping for part in parts):
+                labels = [labels_of(part.grouping, part.shape[0]) for part in parts]
+                stacked = with_labels(stacked, joined_labels(labels))
+            return from_definition(stacked)
 
         return cache.fetch((*(part.identity for part in parts), *self._weights), None, build)
 

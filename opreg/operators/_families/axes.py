@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from opreg._support.types import Floats, Shape
+from opreg._support.types import Floats, Integers, Shape
 from opreg.operators._structure.definition import Definition
+from opreg.operators._structure.grouping import Grouping, joined_labels, labels_of
 from opreg.operators._structure.matrices import canonical, require_entries, stack_rows
 from opreg.operators._structure.null_space import null_space, require_basis
 from opreg.operators._structure.structure import Structure
@@ -41,7 +42,21 @@ def along_axes(line: Callable[[int], Definition], shape: Shape) -> Definition:
             basis = np.kron(basis, factor).astype(np.float64, copy=False)
         return basis
 
-    return Definition((rows, n), build, kernel=kernel, held=[part.held for part in lines])
+    def labels() -> Integers:
+        on_lines = enumerate(labels_of(part.grouping, part.shape[0]) for part in lines)
+        return joined_labels(
+            [labels_on_axis(line, line.max(initial=-1) + 1, shape, a) for a, line in on_lines]
+        )
+
+    grouping = Grouping(labels) if any(part.grouping for part in lines) else None
+    held = [part.held for part in lines]
+    return Definition((rows, n), build, kernel=kernel, held=held, grouping=grouping)
+
+
+def labels_on_axis(line: Integers, count: int, shape: Shape, axis: int) -> Integers:
+    """The labels of one axis's block of rows, given those of one line, which are below `count`."""
+    places = np.arange(prod(shape) // shape[axis] * count, dtype=np.int32)
+    return places.reshape(*shape[:axis], count, *shape[axis + 1 :]).take(line, axis).ravel()
 
 
 def _on_axis(matrix: csr_array, shape: Shape, axis: int) -> csr_array:
