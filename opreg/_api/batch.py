@@ -7,8 +7,8 @@ from opreg._data.rows import Rows
 from opreg._selection.choice import Choice, warn_of_edges
 from opreg._support.progress import progress_bar
 from opreg._support.threads import map_on_threads
-from opreg._support.types import Floats, PerSignal, Shape
-from opreg.solvers import Problem, minimise, warn_inexact
+from opreg._support.types import Floats, Shape
+from opreg.solvers import Answer, Problem, minimise, warn_inexact
 
 _BAR_STEPS = 100
 _LEAST_SHARE = 8  # rows for each thread between two steps of the bar
@@ -16,25 +16,21 @@ _LEAST_SHARE = 8  # rows for each thread between two steps of the bar
 
 def denoise_rows(method: Method, rows: Rows, progress: bool = False) -> Floats:
     """The minimisers, in the user's arrangement. A rule for λ is applied to each row alone."""
-    choices: list[Choice] = []
-    work = _denoise_with_bar if progress else _denoise
-    x, gap, exact = work(method, method.problem(rows), rows.shape, choices)
-    if choices:
-        warn_of_edges(choices)
-    if exact is not True and (failed := np.extract(np.logical_not(exact), gap)).size:
-        warn_inexact(failed.max(), failed.size)
-    return rows.restore(x)
+    problem = method.problem(rows)
+    if progress or isinstance(method.lam, str):
+        x, answers = _denoise_in_blocks(method, problem, rows.shape, progress)
+        _warn_unless_exact(answers)
+        return rows.restore(x)
+    answer = minimise(problem, method.settings)
+    if answer.exact is not True:
+        _warn_unless_exact([answer])
+    return rows.restore(answer.found.x)
 
 
-def _denoise(
-    method: Method, problem: Problem, shape: Shape, choices: list[Choice]
-) -> tuple[Floats, PerSignal, PerSignal]:
-    """x, the gap and whether it is exact. Each choice of λ is added to `choices`."""
-    if isinstance(method.lam, str):
-        problem = _with_chosen_lams(method, problem, shape, choices)
-    found, exact, _ = minimise(problem, method.settings)
-    assert found.verdict is not None
-    return found.x, found.verdict.gap, exact
+def _warn_unless_exact(answers: list[Answer]) -> None:
+    gaps = np.hstack([np.extract(np.logical_not(a.exact), a.verdict.gap) for a in answers])
+    if gaps.size:
+        warn_inexact(gaps.max(), gaps.size)
 
 
 def _with_chosen_lams(
@@ -49,16 +45,19 @@ def _with_chosen_lams(
     return problem._replace(lam=lams if problem.is_batch else float(lams[0]))
 
 
-def _denoise_with_bar(
-    method: Method, problem: Problem, shape: Shape, choices: list[Choice]
-) -> tuple[Floats, PerSignal, PerSignal]:
+def _denoise_in_blocks(
+    method: Method, problem: Problem, shape: Shape, progress: bool
+) -> tuple[Floats, list[Answer]]:
     count = problem.count
-    size = max(count // _BAR_STEPS, _LEAST_SHARE * method.settings.threads)
-    parts = []
-    with progress_bar(count, "signal", True) as advance:
+    size = max(count // _BAR_STEPS, _LEAST_SHARE * method.settings.threads) if progress else count
+    choices: list[Choice] = []
+    answers = []
+    with progress_bar(count, "signal", progress) as advance:
         for first in range(0, count, size):
             block = problem.signals(slice(first, first + size))
-            parts.append(_denoise(method, block, shape, choices))
+            if isinstance(method.lam, str):
+                block = _with_chosen_lams(method, block, shape, choices)
+            answers.append(minimise(block, method.settings))
             advance(block.count)
-    x, gap, exact = zip(*parts, strict=True)
-    return np.concatenate(x), np.hstack(gap), np.hstack(exact)
+    warn_of_edges(choices)
+    return answers[0].x if len(answers) == 1 else np.concatenate([a.x for a in answers]), answers

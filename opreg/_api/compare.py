@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -127,7 +128,7 @@ def compare(
     with progress_bar(len(methods), "operator", flag(progress, "progress")) as advance:
         for label, method in methods.items():
             problem, began = method.problem(rows), perf_counter()
-            fit = solve_signal(method._replace(sigma=level or method.sigma), problem, rows.shape)
+            fit = solve_signal(replace(method, sigma=level or method.sigma), problem, rows.shape)
             seconds = perf_counter() - began
             risk = sure(problem, fit, level)
             error = None if truth is None else float(np.mean((fit.x - np.ravel(truth)) ** 2))

@@ -1,20 +1,22 @@
 """The arguments that every entry point shares, checked once."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 from opreg._data.rows import Rows
 from opreg._selection.choice import Choice, choose_lam, warn_of_edges
 from opreg._support.checks import check_mode, non_negative_number
 from opreg._support.types import Mode, Shape
 from opreg.operators import Operator, as_operator
-from opreg.solvers import Problem, Settings, check_solver
+from opreg.solvers import Problem, Settings, check_solver, simplest_mode
 
 _RULES = ("auto", "cv", "cv-1se")
 
 
-class Method(NamedTuple):
+@dataclass(slots=True)
+class Method:
     """How to denoise signals of one shape. It pickles without the registry of operators."""
 
     operator: Operator
@@ -26,7 +28,7 @@ class Method(NamedTuple):
     def problem(self, rows: Rows) -> Problem:
         """Of all the rows. Its λ is 0 while a rule has yet to choose one."""
         lam = 0.0 if isinstance(self.lam, str) else self.lam
-        return Problem(self.operator, rows.b, lam, rows.weights, self.mode, rows.extent)
+        return Problem(self.operator, rows.b, lam, rows.weights, self.mode, rows.extent or ())
 
     def choice(self, signals: list[Problem], shape: Shape) -> Choice:
         """The λ for these signals together. It does not depend on the solver."""
@@ -57,7 +59,10 @@ def check_method(
         mode, sigma, settings = _remembered_options(mode, solver, sigma, threads)
     except TypeError:  # one of them cannot be hashed, or is wrong
         mode, sigma, settings = _check_options(mode, solver, sigma, threads)
-    return Method(as_operator(operator, shape, params), lam, mode, sigma, settings)
+    operator = as_operator(operator, shape, params)
+    if mode != "analysis":
+        mode = simplest_mode(operator, mode)
+    return Method(operator, lam, mode, sigma, settings)
 
 
 def _check_lam(lam: Any) -> float | str:

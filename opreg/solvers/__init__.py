@@ -10,12 +10,14 @@ from opreg.solvers._lasso.dictionary import (
     SparseDictionary,
 )
 from opreg.solvers._lasso.working_set import solve_lasso
+from opreg.solvers._presolve.mode import simplest_mode
 from opreg.solvers._problem import Problem
 from opreg.solvers._regression import solve_regression
-from opreg.solvers._route import minimise, solve
+from opreg.solvers._route import Answer, minimise, solve
 from opreg.solvers._solution import Solution, warn_inexact
 
 __all__ = [
+    "Answer",
     "DenseDictionary",
     "Dictionary",
     "Problem",
@@ -26,6 +28,7 @@ __all__ = [
     "check_solver",
     "lam_max",
     "minimise",
+    "simplest_mode",
     "solve",
     "solve_lasso",
     "solve_regression",

@@ -43,7 +43,8 @@ class Candidate(NamedTuple):
 def from_kernel(solved: tuple) -> Candidate:
     """For what `solve_signals` in native/bindings/batch.hpp returns."""
     x, coef, dual, steps, finished, verdict = solved
-    return Candidate(x, coef, dual, steps, finished, Verdict(*verdict))
+    new = tuple.__new__  # a named tuple's own constructor is thrice as slow
+    return new(Candidate, (x, coef, dual, steps, finished, new(Verdict, verdict), None, None))
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +56,8 @@ class Backend:
     """
 
     name: str
-    # Why it cannot take this signal, as a clause for an error message; None if it can.
+    # Why it cannot take this signal, as a clause for an error message; None if it can. It may not
+    # depend on λ or on the values of b.
     objection: Callable[[Problem], str | None]
     # The candidate is the answer to a nearby problem, to start from or to ignore.
     solve: Callable[[Problem, Candidate | None, Settings], Candidate]

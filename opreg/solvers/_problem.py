@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import Any
 
@@ -30,11 +30,12 @@ class Problem:
     lam: PerSignal
     weights: Floats | None = None
     mode: Mode = "analysis"
-    known_extent: Extent | None = None  # spares a pass over b, if the caller has made it
+    extent: Extent = ()  # type: ignore[assignment]  # measured here, unless the caller has done so
+    is_batch: bool = field(init=False)
 
-    @property
-    def is_batch(self) -> bool:
-        return self.b.ndim > 1
+    def __post_init__(self) -> None:
+        self.extent = self.extent or core.extent(self.b)
+        self.is_batch = self.b.ndim > 1
 
     @property
     def count(self) -> int:
@@ -43,12 +44,6 @@ class Problem:
     @property
     def has_missing(self) -> bool:
         return self.weights is not None and not self.weights.all()
-
-    @property
-    def extent(self) -> Extent:
-        if self.known_extent is None:
-            self.known_extent = core.extent(self.b)
-        return self.known_extent
 
     def signals(self, which: int | slice) -> Problem:
         """One signal of a batch, or some. A lone signal is its own only one."""
@@ -62,15 +57,14 @@ class Problem:
         return self._replace(b=self.b[which], lam=lam, weights=weights)
 
     def _replace(self, **changes: Any) -> Problem:
-        other = Problem(*_values_of(self))
+        values = dict(zip(_FIELDS, _values_of(self), strict=True))
         if "b" in changes:
-            other.known_extent = None
-        for name in changes:
-            setattr(other, name, changes[name])
-        return other
+            del values["extent"]
+        return Problem(**values | changes)
 
 
-_values_of = attrgetter(*(field.name for field in fields(Problem)))
+_FIELDS = [entry.name for entry in fields(Problem) if entry.init]
+_values_of = attrgetter(*_FIELDS)
 
 
 def for_any(holds: PerSignal) -> bool:

@@ -1,31 +1,29 @@
 """The one route from a problem to a certified answer: presolve, back end, judge, postsolve."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from opreg._support.threads import map_on_threads
 from opreg._support.types import EPSILON, Floats, PerSignal
-from opreg.solvers._backend import Backend, Candidate, Settings, Verdict
-from opreg.solvers._backends.choice import choose, choose_general
+from opreg.solvers._backend import Candidate, Settings, Verdict
+from opreg.solvers._backends.choice import choose_general
 from opreg.solvers._certificate.evidence import certify
 from opreg.solvers._certificate.judge import is_exact
 from opreg.solvers._face.face import Face
 from opreg.solvers._fill import fill_missing
-from opreg.solvers._presolve.deflation import Deflation
-from opreg.solvers._presolve.lam import ModerateLam, ZeroLam
+from opreg.solvers._plan import Plan, plan_for
+from opreg.solvers._presolve.lam import ModerateLam
 from opreg.solvers._presolve.mode import AsAnalysis
-from opreg.solvers._presolve.offset import Offset
 from opreg.solvers._presolve.step import Step
-from opreg.solvers._presolve.units import Units
-from opreg.solvers._problem import Problem
+from opreg.solvers._problem import Problem, for_any
 from opreg.solvers._solution import Solution
 
-_PRESOLVE: tuple[type[Step], ...] = AsAnalysis, Units, ZeroLam, Offset
 _NOISE = 64 * EPSILON  # of max|b|: what a few dozen roundings leave in place of a zero
 
 
-class Answer(NamedTuple):
+@dataclass(slots=True)
+class Answer:
     """A candidate that has been judged."""
 
     found: Candidate
@@ -53,17 +51,18 @@ def solve(
     # In synthesis mode nothing chooses among the fills of missing samples, so a start would.
     if start is not None and not (problem.mode == "synthesis" and problem.has_missing):
         guess = Candidate(start.x, start.coef, start.dual, 0)
-    found, exact, name = answer = minimise(problem, settings, guess)
+    answer = minimise(problem, settings, guess)
+    found = answer.found
     return Solution(
         found.x,
         found.coef,
         found.dual,
         answer.verdict.objective,
         answer.verdict.gap,
-        bool(exact),
+        bool(answer.exact),
         lam=problem.lam,
         n_steps=found.n_steps,
-        solver=name,
+        solver=answer.solver,
         _df=Face.of(problem, found.coef).dimension,
         history=found.history,
     )
@@ -75,67 +74,63 @@ def minimise(problem: Problem, settings: Settings, start: Candidate | None = Non
     Whatever a first pass leaves inexact and without its dual takes the route again, alone and in
     full, since only then can it be finished.
     """
-    steps, posed = [], problem
-    for kind in _PRESOLVE:
-        if kind.is_needed(posed):
-            if posed.is_batch and not kind.takes_batches:
-                return _retry(problem, settings, _unsolved(problem))
-            steps.append(step := kind(posed))
-            posed, start = step.posed, start and step.pose_start(start)
-    answer = (_solve_deflated if Deflation.is_needed(posed) else _solve)(posed, settings, start)
-    while steps:
-        answer = Answer(steps.pop().restore(answer.found), answer.exact, answer.solver)
+    plan = plan_for(problem, settings.solver)
+    if problem.is_batch:
+        if plan.needs_fill or not plan.backend.takes_batches:
+            return _retry(problem, settings, _unsolved(problem))
+        settings = settings._replace(x_only=True)
+    elif plan.needs_fill:
+        settings = settings._replace(x_only=False)
+    answer = _follow(plan, problem, settings, start)
     if answer.exact is True or answer.found.coef is not None:
         return answer
     return _retry(problem, settings, answer)
 
 
-def _solve_deflated(problem: Problem, settings: Settings, start: Candidate | None) -> Answer:
-    if problem.is_batch:
-        return _unsolved(problem)
-    step, settings = Deflation(problem), settings._replace(x_only=False)
-    found, _, name = _solve(step.posed, settings, start and step.pose_start(start))
-    answer = _judged(problem, step.restore(found), name)
-    return answer if answer.exact else _solve(problem, settings, start)
+def _follow(plan: Plan, problem: Problem, settings: Settings, start: Candidate | None) -> Answer:
+    steps, backend, needs_fill = plan
+    for kind in steps:
+        if (needed := kind.is_needed(problem)) is not False and for_any(needed):
+            rest = Plan(steps[steps.index(kind) + 1 :], backend, needs_fill)
+            return _take_step(kind, rest, problem, settings, start)
 
-
-def _solve(problem: Problem, settings: Settings, start: Candidate | None) -> Answer:
-    """For a posed problem: the chosen back end, a general one if need be, and the fill."""
-    backend = choose(problem, settings.solver)
-    has_fill = problem.has_missing and problem.mode == "analysis"
-    if has_fill and not backend.fills_missing:
-        if problem.is_batch:
-            return _unsolved(problem)
-        settings = settings._replace(x_only=False)
-    first = answer = _ask(backend, problem, settings, start)
+    answer = _judged(problem, backend.solve(problem, start, settings), backend.name)
     if answer.found.coef is None:
         return answer
     limit = backend.finish_above
     if limit is not None and (not answer.exact or answer.verdict.gap > limit):
-        answer = _finish(problem, settings, answer)
-    if has_fill and answer.exact and not (answer is first and backend.fills_missing):
-        return answer._replace(found=fill_missing(problem, answer.found))
+        first, answer = answer, _finish(problem, settings, answer)
+        needs_fill &= answer is first
+    if needs_fill and answer.exact:
+        answer.found = fill_missing(problem, answer.found)
     return answer
 
 
-def _ask(backend: Backend, problem: Problem, settings: Settings, start: Candidate | None) -> Answer:
-    is_extreme = backend.needs_moderate_lam and ModerateLam.is_needed(problem)
-    if problem.is_batch:
-        if is_extreme or not backend.takes_batches:
-            return _unsolved(problem)
-        found = backend.solve(problem, None, settings._replace(x_only=True))
-    elif is_extreme:
-        step = ModerateLam(problem)
-        found = step.restore(backend.solve(step.posed, start, settings._replace(x_only=False)))
-    else:
-        found = backend.solve(problem, start, settings)
-    return _judged(problem, found, backend.name)
+def _take_step(
+    kind: type[Step], rest: Plan, problem: Problem, settings: Settings, start: Candidate | None
+) -> Answer:
+    """Follows the rest of the plan on the problem that a presolve step poses, and undoes it."""
+    if problem.is_batch and not kind.takes_batches:
+        return _unsolved(problem)
+    if not kind.keeps_verdict:
+        settings = settings._replace(x_only=False)
+    step = kind(problem)
+    answer = _follow(rest, step.posed, settings, start and step.pose_start(start))
+    answer.found = step.restore(answer.found)
+    if kind.keeps_verdict:
+        return answer
+    answer = _judged(problem, answer.found._replace(verdict=None), answer.solver)
+    return (
+        _follow(rest, problem, settings, start) if kind.is_optional and not answer.exact else answer
+    )
 
 
 def _finish(problem: Problem, settings: Settings, first: Answer) -> Answer:
     """The better of an answer and what a general back end makes of it."""
     start = first.found if np.isfinite(first.x).all() else None
-    second = _ask(choose_general(problem), problem, settings._replace(x_only=False), start)
+    needs_fill = problem.has_missing and problem.mode == "analysis"
+    plan = Plan((ModerateLam,), choose_general(problem), needs_fill)
+    second = _follow(plan, problem, settings._replace(x_only=False), start)
     if second.exact and not second.found.n_steps:  # only rounding has been removed
         found = second.found._replace(n_steps=first.found.n_steps, history=first.found.history)
         return Answer(found, True, first.solver)

@@ -1,11 +1,10 @@
 """The list of back ends, and the choice among them."""
 
 from opreg.solvers._backend import Backend
-from opreg.solvers._backends import band, chain, di, identity, maxflow, sparse
+from opreg.solvers._backends import band, chain, di, maxflow, sparse
 from opreg.solvers._backends.first_order import admm, pdhg
 from opreg.solvers._backends.orthogonal import backend as orthogonal
 from opreg.solvers._face.rank import leans_on_light_rows
-from opreg.solvers._presolve.lam import is_solved_by_b
 from opreg.solvers._problem import Problem
 
 _DIRECT = [chain.BACKEND, orthogonal.BACKEND, maxflow.BACKEND]
@@ -21,14 +20,7 @@ def check_solver(solver: object) -> None:
 
 
 def choose(problem: Problem, solver: str) -> Backend:
-    """The back end of this name, or for "auto" the first that has no objection.
-
-    The first signal stands for a batch.
-    """
-    if problem.is_batch:
-        problem = problem.signals(0)
-    if is_solved_by_b(problem):
-        return identity.BACKEND
+    """The back end of this name, or for "auto" the first that has no objection."""
     if solver == "auto":
         if problem.mode == "synthesis" and leans_on_light_rows(problem.operator):
             return di.BACKEND  # only M itself keeps their digits

@@ -11,11 +11,11 @@ from opreg._support.types import Floats
 from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate
 from opreg.solvers._presolve.step import Step
-from opreg.solvers._problem import Problem, for_any
+from opreg.solvers._problem import Problem
 
 
 class Deflation(Step):
-    """The fit is rounded, so the answer comes back without a verdict, to be judged again."""
+    keeps_verdict, is_optional = False, True  # the fit is rounded
 
     @staticmethod
     def is_needed(problem: Problem) -> bool:
@@ -24,7 +24,7 @@ class Deflation(Step):
         m, n = structure.shape
         if not 0 < m < n - 1 or structure.definition.kernel is None:
             return False
-        return for_any(problem.lam > 0) and structure.remember(
+        return structure.remember(
             "rounded kernel", lambda: bool((structure.csr.data != structure.csr.data.round()).any())
         )
 
@@ -36,7 +36,7 @@ class Deflation(Step):
         return start._replace(x=start.x - self.fit)
 
     def restore(self, found: Candidate) -> Candidate:
-        return found._replace(x=self.fit + found.x if found.coef.any() else self.fit, verdict=None)
+        return found._replace(x=self.fit + found.x if found.coef.any() else self.fit)
 
 
 def _kernel_fit(problem: Problem) -> Floats:

@@ -7,7 +7,7 @@ from opreg._support.types import PerSignal
 from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate
 from opreg.solvers._presolve.step import Step
-from opreg.solvers._problem import Problem, for_any
+from opreg.solvers._problem import Problem
 
 # In natural units. Beyond these λ no longer changes a digit of x, and would only overflow.
 _LEAST, _GREATEST = 1e-40, 1e50
@@ -18,8 +18,8 @@ class ZeroLam(Step):
     """λ = 0, where the missing samples or z are still to be found: a tiny λ stands in."""
 
     @staticmethod
-    def is_needed(problem: Problem) -> bool:
-        return for_any(problem.lam == 0) and (problem.is_batch or not is_solved_by_b(problem))
+    def is_needed(problem: Problem) -> PerSignal:
+        return problem.lam == 0
 
     def __init__(self, problem: Problem) -> None:
         self.b = problem.b
@@ -39,21 +39,16 @@ class ZeroLam(Step):
         return found._replace(x=np.where(self.observed, self.b, found.x), verdict=verdict)
 
 
-def is_solved_by_b(problem: Problem) -> bool:
-    """Whether a lone signal leaves nothing to find: no rows, or λ = 0 and nothing else unknown."""
-    if problem.lam == 0 and problem.mode == "analysis" and not problem.has_missing:
-        return True
-    return not problem.operator.shape[0]
-
-
 class ModerateLam(Step):
     """Brings λ within range. Very light rows or samples could still feel the change, so the answer
-    comes back without a verdict, to be judged at the true λ."""
+    is judged at the true λ."""
+
+    keeps_verdict = False
 
     @staticmethod
-    def is_needed(problem: Problem) -> bool:
+    def is_needed(problem: Problem) -> PerSignal:
         lam, unit = problem.lam, _natural_unit(problem)
-        return for_any((unit > 0) & ((lam < _LEAST * unit) | (lam / _GREATEST > unit)))
+        return (unit > 0) & ((lam < _LEAST * unit) | (lam / _GREATEST > unit))
 
     def __init__(self, problem: Problem) -> None:
         self.posed = problem._replace(lam=moderate(problem.lam, _natural_unit(problem)))
@@ -62,7 +57,7 @@ class ModerateLam(Step):
     def restore(self, found: Candidate) -> Candidate:
         """Past the end of the path, λy is what stays the same."""
         potential = None if found.potential is None else self.shrink * found.potential
-        return found._replace(dual=self.shrink * found.dual, potential=potential, verdict=None)
+        return found._replace(dual=self.shrink * found.dual, potential=potential)
 
 
 def moderate(lam: float, unit: float) -> float:

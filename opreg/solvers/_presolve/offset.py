@@ -25,9 +25,9 @@ class Offset(Step):
     takes_batches = True
 
     @staticmethod
-    def is_needed(problem: Problem) -> bool:
+    def is_needed(problem: Problem) -> PerSignal:
         low, high, peak = problem.extent
-        return for_any(2 * (high - low) < peak) and for_any(_is_far_from_zero(problem))
+        return for_any(high - low < 0.5 * peak) and _is_far_from_zero(problem)
 
     def __init__(self, problem: Problem) -> None:
         self.level = problem.extent[0] * _is_far_from_zero(problem)

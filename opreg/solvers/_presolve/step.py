@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from opreg._support.types import PerSignal
 from opreg.solvers._backend import Candidate
 from opreg.solvers._problem import Problem
 
@@ -10,6 +11,8 @@ class Step(ABC):
     """Made from a problem that needs it, it poses an easier one and takes the answer back."""
 
     takes_batches = False  # if not, a batch in which any signal needs the step goes row by row
+    keeps_verdict = True  # if not, the restored answer is judged again
+    is_optional = False  # if so, an answer that then fails is sought again without the step
     posed: Problem
 
     @abstractmethod
@@ -17,7 +20,7 @@ class Step(ABC):
 
     @staticmethod
     @abstractmethod
-    def is_needed(problem: Problem) -> bool: ...
+    def is_needed(problem: Problem) -> PerSignal: ...
 
     def pose_start(self, start: Candidate) -> Candidate | None:
         """A start for the posed problem, from one for the original."""

@@ -6,7 +6,7 @@ from opreg._support.native import core
 from opreg._support.types import PerSignal
 from opreg.solvers._backend import Candidate
 from opreg.solvers._presolve.step import Step
-from opreg.solvers._problem import Problem, for_any
+from opreg.solvers._problem import Problem
 
 # Products of a few numbers between these, and of a λ within its range, stay finite and normal.
 _SMALL, _LARGE = 1e-30, 1e30
@@ -17,11 +17,11 @@ class Units(Step):
     """The units are powers of two, so the change is exact."""
 
     @staticmethod
-    def is_needed(problem: Problem) -> bool:
-        weights = problem.weights
-        return _is_extreme(problem.extent[2]) or (
-            weights is not None and _is_extreme(core.extent(weights)[2])
-        )
+    def is_needed(problem: Problem) -> PerSignal:
+        extreme = _is_extreme(problem.extent[2])
+        if problem.weights is None:
+            return extreme
+        return extreme | _is_extreme(core.extent(problem.weights)[2])
 
     def __init__(self, problem: Problem) -> None:
         weights = problem.weights
@@ -51,8 +51,8 @@ class Units(Step):
         )
 
 
-def _is_extreme(peak: PerSignal) -> bool:
-    return for_any((peak >= _LARGE) | ((peak <= _SMALL) & (peak > 0)))
+def _is_extreme(peak: PerSignal) -> PerSignal:
+    return (peak >= _LARGE) | ((peak <= _SMALL) & (peak > 0.0))
 
 
 def _unit(peak: float) -> float:
