@@ -8,7 +8,7 @@ project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
 requirements = project["dependencies"] + [
     requirement
-    for extra in ("plot", "progress", "pandas", "xarray", "dask")
+    for extra in ("plot", "progress", "pandas", "polars", "arrow", "xarray", "dask")
     for requirement in extras[extra]
 ]
 for requirement in requirements:

@@ -39,7 +39,12 @@ def _piqp(
 
 
 def _signal(
-    label: str, kind: str, n: int, target: float | None = None, seconds: float | None = None
+    label: str,
+    kind: str,
+    n: int,
+    target: float | None = None,
+    seconds: float | None = None,
+    n_jobs: int | None = None,
 ) -> Case:
     name, params = _OPERATORS[label]
     b, lam = getattr(signals, kind)(n)[0], _LAMS[kind]
@@ -49,7 +54,7 @@ def _signal(
         gram = sparse.csc_matrix(sparse.triu(d @ d.T))
         peers.append(Peer("PIQP", "piqp", partial(_piqp, d=d, gram=gram, b=b, lam=lam)))
     return Case(
-        lambda: opreg.denoise(b, name, lam, operator_params=params or None),
+        lambda: opreg.denoise(b, name, lam, operator_params=params or None, n_jobs=n_jobs),
         peers,
         partial(_objective, d=d, b=b, lam=lam),
         target,
@@ -74,6 +79,10 @@ CASES = {
         for label in ("fd4", "trend 1", "trend 2")
         for power in (3, 5)
         for kind, target in (("noisy", 10), ("smooth", 5))
+    },
+    **{
+        f"{label}, noisy, n = 1e3, n_jobs=1": partial(_signal, label, "noisy", 1000, 10, n_jobs=1)
+        for label in ("trend 1", "trend 2")
     },
     **{
         f"{label}, {kind}, n = {n}": partial(_signal, label, kind, n, target)

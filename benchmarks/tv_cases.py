@@ -15,7 +15,7 @@ def _objective(x: Floats, b: Floats, lam: float, axes: tuple[int, ...] = (-1,)) 
     return variation + np.square(x - b).sum() / (2 * lam)
 
 
-def _signal(kind: str, n: int, lam: float, target: float) -> Case:
+def _signal(kind: str, n: int, lam: float, target: float, **options: object) -> Case:
     b, _ = getattr(signals, kind)(n)
     peers = [
         Peer("condat-tv", "condat_tv", lambda module: module.tv_denoise(b, lam)),
@@ -26,9 +26,8 @@ def _signal(kind: str, n: int, lam: float, target: float) -> Case:
         peers.append(
             Peer("TVDCondat2013 (2013)", "TVDCondat2013", lambda module: module.tvd_2013(b, lam))
         )
-    return Case(
-        lambda: opreg.denoise(b, "tv", lam), peers, partial(_objective, b=b, lam=lam), target
-    )
+    run = partial(opreg.denoise, b, "tv", lam, **options)
+    return Case(run, peers, partial(_objective, b=b, lam=lam), target)
 
 
 def _batch(lam: float = 1.0) -> Case:
@@ -62,6 +61,12 @@ CASES = {
     "tv, smooth, n = 1e6": partial(_signal, "smooth", 10**6, 0.5, target=1),
     "tv, noisy, n = 2000": partial(_signal, "noisy", 2000, 1.0, target=0.8),
     "tv, smooth, n = 2000": partial(_signal, "smooth", 2000, 0.5, target=0.8),
+    **{
+        f"tv, noisy, n = 2000, {name}={value!r}": partial(
+            _signal, "noisy", 2000, 1.0, 0.8, **{name: value}
+        )
+        for name, value in (("n_jobs", 1), ("axis", 0), ("mode", "synthesis"))
+    },
     "tv, 4000 signals of 512, two threads": _batch,
     "tv, 512 x 512 photograph, σ = 0.1, λ = 0.1": partial(_photograph, 0.1, 0.1, target=1),
     "tv, 512 x 512 photograph, σ = 0.1, λ = 1": partial(_photograph, 0.1, 1.0),

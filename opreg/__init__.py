@@ -23,6 +23,8 @@ from opreg.operators import (
 )
 from opreg.solvers import Solution
 
+__version__ = "0.1.0"
+
 __all__ = [
     "AnalysisDenoiser",
     "Comparison",

@@ -10,8 +10,6 @@ from opreg._support.native import core
 from opreg._support.types import Floats, Mode, PerSignal
 from opreg.operators import Operator
 
-Extent = tuple[PerSignal, PerSignal, PerSignal]  # min b, max b and max|b|
-
 
 @dataclass(slots=True, eq=False)
 class Problem:
@@ -30,7 +28,8 @@ class Problem:
     lam: PerSignal
     weights: Floats | None = None
     mode: Mode = "analysis"
-    extent: Extent = ()  # type: ignore[assignment]  # measured here, unless the caller has done so
+    # min b, max b and max|b|. They are measured here, unless the caller has done so.
+    extent: tuple[PerSignal, ...] = ()
     is_batch: bool = field(init=False)
 
     def __post_init__(self) -> None:

@@ -27,7 +27,8 @@ class GeneralizedLasso(RegressorMixin, VersionedEstimator):
     operator : str, Operator, callable or matrix
         D, which acts on the coefficients: "tv" is the fused lasso, and "identity" the lasso.
     lam : float
-        λ. The misfit is a sum, so this is n_samples times the `alpha` of scikit-learn's Lasso.
+        λ. The misfit is a sum, so this is Σs times the `alpha` of scikit-learn's Lasso, which is
+        n_samples times it without sample weights.
     fit_intercept : bool
         Whether to fit the unpenalised c, or to hold it at 0.
     operator_params : dict, optional
