@@ -1,0 +1,47 @@
+"""All that can be decided about a solve without looking at the values of b."""
+
+from typing import NamedTuple
+
+from opreg.operators import structure_of
+from opreg.solvers._backend import Backend
+from opreg.solvers._backends import identity
+from opreg.solvers._backends.choice import choose
+from opreg.solvers._presolve.deflation import Deflation
+from opreg.solvers._presolve.lam import ModerateLam, ZeroLam
+from opreg.solvers._presolve.mode import AsAnalysis
+from opreg.solvers._presolve.offset import Offset
+from opreg.solvers._presolve.step import Step
+from opreg.solvers._presolve.units import Units
+from opreg.solvers._problem import Problem, for_any
+
+
+class Plan(NamedTuple):
+    steps: tuple[type[Step], ...]  # in order; each is taken only if the data need it
+    backend: Backend
+    needs_fill: bool  # whether `fill_missing` must choose among the minimisers
+
+
+def plan_for(problem: Problem, solver: str) -> Plan:
+    """Kept with the operator, where it depends on nothing else."""
+    if problem.weights is not None or for_any(problem.lam == 0):
+        return _make_plan(problem, solver)
+    structure, key = structure_of(problem.operator), ("plan", problem.mode, solver)
+    return structure.remember(key, lambda: _make_plan(problem, solver))
+
+
+def _make_plan(problem: Problem, solver: str) -> Plan:
+    steps: list[type[Step]] = [Units]
+    if AsAnalysis.is_needed(problem):
+        steps, problem = [AsAnalysis, Units], AsAnalysis(problem).posed
+    has_fill = problem.has_missing and problem.mode == "analysis"
+    at_zero = for_any(problem.lam == 0)
+    if not problem.operator.shape[0] or (at_zero and problem.mode == "analysis" and not has_fill):
+        return Plan(tuple(steps), identity.BACKEND, False)
+
+    backend = choose(problem.signals(0), solver)  # the first signal stands for a batch
+    steps += [ZeroLam, Offset] if at_zero else [Offset]
+    if Deflation.is_needed(problem) and not at_zero:
+        steps.append(Deflation)
+    if backend.needs_moderate_lam:
+        steps.append(ModerateLam)
+    return Plan(tuple(steps), backend, has_fill and not backend.fills_missing)
