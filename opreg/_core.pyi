@@ -133,6 +133,30 @@ def solve_sparse(
 ) -> tuple[Floats, Floats, Floats, int, bool]: ...
 def sparse_nullity(saddle: object, coef: Floats, limit: float, /) -> float: ...
 
+# Grouped penalties. A grid is (shape, periodic, isotropic, channels), data are (b, weights, λ, low,
+# high), and steps are (size in x, size in y, count). The steps move x and y in place.
+def advance_grid(
+    x: Floats, y: Floats, work: Floats, grid: tuple, data: tuple, steps: tuple, threads: int, /
+) -> None: ...
+def measure_grid(
+    x: Floats, y: Floats, grid: tuple, data: tuple, threads: int, /
+) -> tuple[float, float, float, float]: ...
+def advance_rows(
+    x: Floats,
+    y: Floats,
+    matrix: csr_array,
+    transpose: csr_array,
+    group_starts: Integers,
+    step_factors: Floats,
+    data: tuple,
+    steps: tuple,
+    threads: int,
+    /,
+) -> None: ...
+def find_change_points(
+    b: Floats, weights: Floats | None, radii: Floats, start: Floats | None, /
+) -> tuple[Floats, Floats, int]: ...
+
 class Crew:
     def join(self) -> None: ...
     def dismiss(self) -> None: ...

@@ -2,6 +2,7 @@
 #include "bindings/certificate.hpp"
 #include "bindings/chain.hpp"
 #include "bindings/di.hpp"
+#include "bindings/groups.hpp"
 #include "bindings/interior.hpp"
 #include "bindings/maxflow.hpp"
 #include "bindings/wavelet.hpp"
@@ -12,6 +13,7 @@ PYBIND11_MODULE(_core, module) {
   bind_certificate(module);
   bind_chain(module);
   bind_di(module);
+  bind_groups(module);
   bind_interior(module);
   bind_maxflow(module);
   bind_wavelet(module);

@@ -1,0 +1,72 @@
+"""The end of the path, where x is the fit from ker D. An iteration would only creep up on it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from opreg._support.types import Floats
+from opreg.operators import Structure, grid_of, null_space
+from opreg.solvers._groups.balance import Balance, into_balls
+from opreg.solvers._groups.data import Answer, Data, Terms
+from opreg.solvers._groups.penalty import Penalty
+
+_ROUNDING = 1e-9  # in the largest norm of y, at the very end of the path
+
+
+def kernel_basis(penalty: Penalty) -> tuple[int, Floats]:
+    """The number of channels, and an orthonormal basis of ker D on one of them."""
+    structure = penalty.structure
+    n = structure.shape[1]
+    if grid := grid_of(structure.definition):
+        return grid.channels, np.full((n // grid.channels, 1), (n // grid.channels) ** -0.5)
+    count, one = structure.definition.channels or (1, structure.definition)
+    return count, structure.remember("kernel of a channel", lambda: null_space(Structure(one)))
+
+
+class FlatFit:
+    """The weighted least-squares fit to b from ker D, and the dual points that balance it."""
+
+    def __init__(self, penalty: Penalty, data: Data) -> None:
+        self._penalty, self._data = penalty, data
+        self._channels, self._basis = kernel_basis(penalty)
+        self.x = self._fit(data.b)
+        residual = data.b - self.x
+        self._residual = residual - self._fit(residual)  # x's rounding is no part of it
+        self.force = data.weighted(self._residual)
+        self.has_one_dual = penalty.structure.shape[0] == self.x.size - self.dimension
+
+    @property
+    def dimension(self) -> int:
+        return self._channels * self._basis.shape[1]
+
+    @cached_property
+    def _balance(self) -> Balance:
+        return Balance(self._penalty)
+
+    def dual(self, near: Floats, lam: float) -> Floats | None:
+        """The y nearest to this one for which λDᵀy balances the residual."""
+        return self._balance(near, self.force / lam)
+
+    def answer(self, near: Floats, steps: int) -> Answer | None:
+        """The fit, if it is within the bounds and a y near this one proves it the minimiser."""
+        data = self._data
+        inside = data.low <= self.x.min() and self.x.max() <= data.high
+        y = self.dual(near, data.lam) if inside else None
+        if y is None or (factor := into_balls(self._penalty, y)) < 1 - _ROUNDING:
+            return None
+        misfit = float(self.force @ self._residual) / (2 * data.lam)
+        terms = Terms(0.0, misfit, 0.0, misfit * (1 - factor) ** 2)
+        return Answer(self.x, factor * y, terms, steps, is_flat=True)
+
+    def _fit(self, values: Floats) -> Floats:
+        basis, channels = self._basis, values.reshape(self._channels, -1)
+        if self._data.weights is None or not basis.size:
+            return (channels @ basis @ basis.T).ravel()
+        roots = np.sqrt(self._data.weights).reshape(channels.shape)
+        pairs = zip(roots, channels, strict=True)
+        return np.concatenate(
+            [basis @ linalg.lstsq(r[:, None] * basis, r * b)[0] for r, b in pairs]
+        )
