@@ -1,22 +1,36 @@
-// The periodised wavelet transform of a C-ordered array, and its exact adjoint.
-// Along an axis of length n, padded to an even N by repeating the last sample, a filter f of even
-// length L gives the N/2 values  Σⱼ f[j]·x[(2k + L/2 − j) mod N].
+// The separable wavelet transform of a C-ordered array, and its exact adjoint.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "support/simd.hpp"
 
 namespace opreg {
 
+// One level along one axis. A filter f of even length L gives the `pairs` values
+// Σⱼ f[j]·x[start + 2k + j]. The low-pass and the high-pass band each have rows of their own before
+// and after these. Or else the axis wraps, padded to an even length by repeating its last sample.
+struct WaveletStep {
+  using Rows = std::vector<std::vector<double>>;
+  using End = std::array<Rows, 2>;  // for the two bands
+
+  Index length, start, pairs;
+  bool wraps;
+  End first, last;  // they act on the first samples, and on the last
+
+  Index size(int band) const { return std::ssize(first[band]) + pairs + std::ssize(last[band]); }
+};
+
 class WaveletPyramid {
  public:
-  using Shape = std::vector<Index>;
+  using Level = std::vector<WaveletStep>;  // one for each axis
 
+  // The levels go from fine to coarse.
   WaveletPyramid(const std::vector<double>& low_pass, const std::vector<double>& high_pass,
-                 Shape shape, int levels, bool keep_approximation);
+                 Index samples, std::vector<Level> levels, bool keep_approximation);
 
-  Index samples() const;
+  Index samples() const { return samples_; }
   Index rows() const;
 
   // The coefficients are the approximation, if kept, then each level's details from coarse to fine.
@@ -30,10 +44,11 @@ class WaveletPyramid {
   };
 
  private:
-  Index detail_bands() const { return (Index{1} << shapes_[0].size()) - 1; }
+  Index approximation_size(std::size_t depth) const;
 
   std::vector<Tap> splitting_, merging_;
-  std::vector<Shape> shapes_;  // of the approximation, from the signal itself to the coarsest
+  Index samples_;
+  std::vector<Level> levels_;
   bool keep_approximation_;
 };
 

@@ -24,13 +24,25 @@ def certify(
 
 # wavelet.hpp
 
+class WaveletStep:
+    def __init__(
+        self,
+        length: int,
+        start: int,
+        pairs: int,
+        wraps: bool,
+        first: tuple[Floats, Floats],
+        last: tuple[Floats, Floats],
+        /,
+    ) -> None: ...
+
 class WaveletPyramid:
     def __init__(
         self,
         low_pass: list[float],
         high_pass: list[float],
-        shape: tuple[int, ...],
-        levels: int,
+        samples: int,
+        levels: list[list[WaveletStep]],
         keep_approximation: bool,
         /,
     ) -> None: ...

@@ -7,8 +7,11 @@ namespace opreg::bindings {
 
 inline void bind_wavelet(py::module_& module) {
   using Filter = const std::vector<double>&;
+  using End = WaveletStep::End;
+  py::class_<WaveletStep>(module, "WaveletStep", py::module_local())
+      .def(py::init<Index, Index, Index, bool, End, End>());
   py::class_<WaveletPyramid>(module, "WaveletPyramid", py::module_local())
-      .def(py::init<Filter, Filter, WaveletPyramid::Shape, int, bool>())
+      .def(py::init<Filter, Filter, Index, std::vector<WaveletPyramid::Level>, bool>())
       .def_property_readonly("rows", &WaveletPyramid::rows)
       .def("apply",
            [](const WaveletPyramid& pyramid, const Doubles& x) {
