@@ -17,6 +17,7 @@ lint: .venv/with-lint
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	find native -name '*.[ch]pp' | xargs $(BIN)/clang-format --dry-run --Werror
 
 bench: .venv/with-bench

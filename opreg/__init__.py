@@ -13,6 +13,7 @@ from opreg._api.functions import denoise, lam_max, solve
 from opreg._api.lasso import lasso
 from opreg._api.limiter import TVLimiter, tv_limit
 from opreg._api.path import SolutionPath, solve_path
+from opreg._released import keep_paths
 from opreg._support.config import config_context, get_config, set_config
 from opreg.operators import (
     Operator,
@@ -53,3 +54,5 @@ __all__ = [
     "stack_operators",
     "tv_limit",
 ]
+
+keep_paths({name: globals()[name] for name in __all__})

@@ -1,6 +1,12 @@
-"""The version that every pickle carries."""
+"""The version that every pickle carries, and how an old one takes on what was added since.
 
-from typing import Any
+Adding a parameter or an attribute needs no new format: an estimator fills in its defaults here,
+and a result finds them on its class. Only a change in the meaning of stored state does.
+"""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
 
@@ -18,10 +24,26 @@ def require_readable(version: int, owner: object) -> None:
 class VersionedEstimator(BaseEstimator):
     """Its state is its parameters and fitted attributes, which are plain values and Operators."""
 
+    # Fitted attributes that an earlier release did not set, with the values that stand for them.
+    _added_attributes: ClassVar[Mapping[str, Any]] = {}
+
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         require_readable(state.pop("format_version"), self)
-        super().__setstate__(state)
+        is_fitted = any(name.endswith("_") for name in state)
+        added = self._added_attributes if is_fitted else {}
+        super().__setstate__({**_defaults(type(self)), **added, **state})
+
+
+def _defaults(estimator: type) -> dict[str, Any]:
+    """Of its parameters, and of those that a user's subclass leaves to the class it extends."""
+    return {
+        name: parameter.default
+        for cls in reversed(estimator.__mro__)
+        if issubclass(cls, VersionedEstimator)
+        for name, parameter in inspect.signature(cls.__init__).parameters.items()
+        if parameter.default is not parameter.empty
+    }
