@@ -4,7 +4,7 @@ Only what `opreg` itself exports is public.
 """
 
 from opreg.operators._families.catalogue import line_of
-from opreg.operators._groups import grid_of
+from opreg.operators._families.groups import grid_of
 from opreg.operators._operator import Operator, require_ungrouped, structure_of
 from opreg.operators._registry import list_operators, register_operator
 from opreg.operators._resolve import (

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from opreg._support.pickling import FORMAT_VERSION, require_readable
 from opreg._support.types import Floats
 from opreg.operators._families.catalogue import FAMILIES, define
-from opreg.operators._groups import with_channels, with_labels
+from opreg.operators._families.groups import with_channels, with_labels
 from opreg.operators._structure.convert import to_canonical
 from opreg.operators._structure.definition import Definition, from_matrix
 from opreg.operators._structure.null_space import null_space

@@ -16,7 +16,7 @@ from opreg._support.checks import whole_number
 from opreg._support.types import Shape
 from opreg.operators._families.axes import long_axes
 from opreg.operators._families.catalogue import COMMON_PARAMS, define
-from opreg.operators._groups import with_channels
+from opreg.operators._families.groups import with_channels
 from opreg.operators._operator import Operator, from_definition, structure_of
 from opreg.operators._registry import family_of, find, is_factory, registry
 from opreg.operators._structure.convert import is_linear_operator, probe_image

@@ -13,7 +13,7 @@ from opreg._support import cache
 from opreg._support.checks import scale_factors
 from opreg._support.pickling import FORMAT_VERSION, require_readable
 from opreg._support.types import Shape
-from opreg.operators._groups import with_labels
+from opreg.operators._families.groups import with_labels
 from opreg.operators._operator import Operator, from_definition, structure_of
 from opreg.operators._registry import is_factory
 from opreg.operators._resolve import as_operator, fixed_operator, split_pair

@@ -11,9 +11,9 @@ from opreg._support.types import Shape
 from opreg.operators._families.differences import fd4, identity, tv
 from opreg.operators._families.framelets import BANDS, framelet
 from opreg.operators._families.graph import graph
+from opreg.operators._families.groups import with_labels, with_pixel_groups
 from opreg.operators._families.trend import trend
 from opreg.operators._families.wavelets import WAVELETS, wavelet
-from opreg.operators._groups import with_labels, with_pixel_groups
 from opreg.operators._structure.definition import Definition, Recipe, with_row_weights
 
 COMMON_PARAMS = ("row_weights", "groups", "isotropic")

@@ -57,15 +57,16 @@ class Denoising:
         data, iteration = self._data, self._begin(start, threads)
         most_steps = int(np.clip(_STEP_BUDGET / data.b.size, _FEWEST_STEPS, _MOST_STEPS))
         with stopping_rule(tol, most_steps, progress) as stopping:
+            gap = 1.0
             while True:
-                terms = iteration.run_round(data)
+                terms = iteration.run_round(data, gap / tol)
                 if terms.gap <= tol and iteration.is_single and data.is_bounded:
                     iteration.promote(data)
                     terms = iteration.measure(data)
                 answer = self._flat_answer(iteration, terms) or self._certified(
                     Answer(iteration.x, iteration.y, terms, iteration.steps)
                 )
-                if stopping.is_done(answer.terms.gap, iteration.steps):
+                if stopping.is_done(gap := answer.terms.gap, iteration.steps):
                     return answer
                 iteration.adapt(data, terms)
 

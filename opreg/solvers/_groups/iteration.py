@@ -16,7 +16,8 @@ from opreg._support.types import Floats
 from opreg.solvers._groups.data import Data, Terms
 from opreg.solvers._groups.penalty import Penalty
 
-_SHORTEST_ROUND, _ROUND_GROWTH = 8, 0.2
+_SHORTEST_ROUND, _ROUND_GROWTH = 8, 0.3
+_GAP_DECAY = 2  # the gap falls at least as fast as this power of the steps
 _LARGEST_CHANGE = 4.0  # of the step, in one round
 _FARTHEST_DRIFT = 1e12  # of the step from its first value
 # A shorter step in x lowers the slack and raises the imbalance. This is the ratio to hold them to.
@@ -51,9 +52,11 @@ class Iteration:
     def measure(self, data: Data) -> Terms:
         return self.penalty.measure(data, self.x, self.y, self.threads)
 
-    def run_round(self, data: Data) -> Terms:
-        """Rounds grow longer, so that measuring takes a shrinking share of the time."""
-        self.advance(data, max(_SHORTEST_ROUND, int(_ROUND_GROWTH * self.steps)))
+    def run_round(self, data: Data, excess: float) -> Terms:
+        """Rounds grow longer, so that measuring takes a shrinking share of the time, but stop where
+        the gap should meet its tolerance. `excess` is how many times too large it is now."""
+        growth = min(_ROUND_GROWTH, excess ** (1 / _GAP_DECAY) - 1)
+        self.advance(data, max(_SHORTEST_ROUND, int(growth * self.steps)))
         return self.measure(data)
 
     def adapt(self, data: Data, terms: Terms) -> None:
