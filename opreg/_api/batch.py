@@ -8,7 +8,7 @@ from opreg._selection.choice import Choice, warn_of_edges
 from opreg._support.progress import progress_bar
 from opreg._support.threads import map_on_threads
 from opreg._support.types import Floats, Shape
-from opreg.solvers import Answer, Problem, minimise, warn_inexact
+from opreg.solvers import Problem, minimise, tolerance
 
 _BAR_STEPS = 100
 _LEAST_SHARE = 8  # rows for each thread between two steps of the bar
@@ -18,19 +18,11 @@ def denoise_rows(method: Method, rows: Rows, progress: bool = False) -> Floats:
     """The minimisers, in the user's arrangement. A rule for λ is applied to each row alone."""
     problem = method.problem(rows)
     if progress or isinstance(method.lam, str):
-        x, answers = _denoise_in_blocks(method, problem, rows.shape, progress)
-        _warn_unless_exact(answers)
-        return rows.restore(x)
+        return rows.restore(_denoise_in_blocks(method, problem, rows.shape, progress))
     answer = minimise(problem, method.settings)
     if answer.exact is not True:
-        _warn_unless_exact([answer])
+        method.warn_unless_solved(problem, answer.verdict.gap, answer.exact)
     return rows.restore(answer.found.x)
-
-
-def _warn_unless_exact(answers: list[Answer]) -> None:
-    gaps = np.hstack([np.extract(np.logical_not(a.exact), a.verdict.gap) for a in answers])
-    if gaps.size:
-        warn_inexact(gaps.max(), gaps.size)
 
 
 def _with_chosen_lams(
@@ -45,19 +37,22 @@ def _with_chosen_lams(
     return problem._replace(lam=lams if problem.is_batch else float(lams[0]))
 
 
-def _denoise_in_blocks(
-    method: Method, problem: Problem, shape: Shape, progress: bool
-) -> tuple[Floats, list[Answer]]:
-    count = problem.count
-    size = max(count // _BAR_STEPS, _LEAST_SHARE * method.settings.threads) if progress else count
+def _denoise_in_blocks(method: Method, problem: Problem, shape: Shape, progress: bool) -> Floats:
+    count, settings = problem.count, method.settings
+    if progress and not problem.is_batch and tolerance(problem, settings):
+        progress, settings = False, settings._replace(progress=True)  # the back end has its own bar
+    size = max(count // _BAR_STEPS, _LEAST_SHARE * settings.threads) if progress else count
     choices: list[Choice] = []
-    answers = []
+    parts = []
     with progress_bar(count, "signal", progress) as advance:
         for first in range(0, count, size):
             block = problem.signals(slice(first, first + size))
             if isinstance(method.lam, str):
                 block = _with_chosen_lams(method, block, shape, choices)
-            answers.append(minimise(block, method.settings))
+            answer = minimise(block, settings)
+            parts.append((answer.x, answer.verdict.gap, answer.exact))
             advance(block.count)
+    x, gap, exact = zip(*parts, strict=True)
     warn_of_edges(choices)
-    return answers[0].x if len(answers) == 1 else np.concatenate([a.x for a in answers]), answers
+    method.warn_unless_solved(problem, np.hstack(gap), np.hstack(exact))
+    return x[0] if len(x) == 1 else np.concatenate(x)

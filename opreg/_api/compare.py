@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opreg._api.channels import lone_signal
 from opreg._api.functions import dressed_like, solve_signal
-from opreg._api.method import check_method
+from opreg._api.method import Bounds, check_method, check_options
 from opreg._data.containers import align
-from opreg._data.rows import one_signal
 from opreg._selection.choice import noise_level
 from opreg._selection.risk import sure
 from opreg._support.checks import finite_array, flag
@@ -100,6 +100,9 @@ def compare(
     weights: ArrayLike | None = None,
     sigma: float | None = None,
     progress: bool = False,
+    bounds: Bounds | None = None,
+    channel_axis: int | str | None = None,
+    tol: float | None = None,
 ) -> Comparison:
     """Denoise one signal with each of several operators, and tabulate how well each does.
 
@@ -112,15 +115,16 @@ def compare(
 
     The other parameters are those of `solve`, and `progress` shows a bar.
     """
-    rows = one_signal(b, weights)
+    rows = lone_signal(b, weights, channel_axis)
+    options = check_options(mode, solver, sigma, tol, bounds)
     methods = {
-        label: check_method(rows.shape, spec, lam, mode, solver, params, sigma)
+        label: check_method(rows.shape, spec, params, lam, options, channel_axis is not None)
         for label, (spec, params) in _labelled(operators).items()
     }
     if truth is not None:
         truth = finite_array(align(b, truth, "truth"), "truth")
-        if truth.shape != rows.shape:
-            raise ValueError(f"truth has shape {truth.shape}: give it that of b, {rows.shape}")
+        if truth.shape != (shape := rows.restore(rows.b).shape):
+            raise ValueError(f"truth has shape {truth.shape}: give it that of b, {shape}")
     # Risks can be compared only at one noise level.
     level = min(noise_level(m.problem(rows), rows.shape, m.sigma) for m in methods.values())
 
@@ -131,7 +135,7 @@ def compare(
             fit = solve_signal(replace(method, sigma=level or method.sigma), problem, rows.shape)
             seconds = perf_counter() - began
             risk = sure(problem, fit, level)
-            error = None if truth is None else float(np.mean((fit.x - np.ravel(truth)) ** 2))
+            error = None if truth is None else float(np.mean((rows.restore(fit.x) - truth) ** 2))
             entries.append(Entry(label, fit.lam, fit.df, risk, seconds, error))
             solutions[label] = dressed_like(b, rows, fit)
             advance(1)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from opreg import solvers
 from opreg._api.batch import denoise_rows
-from opreg._api.method import Method, check_method
+from opreg._api.channels import axes_with_channels, channel_weights, lone_signal
+from opreg._api.method import Bounds, Method, check_method, check_options
 from opreg._data.containers import align, bare, is_lazy, signal_axes, values_of, wrap_like
-from opreg._data.rows import Rows, as_rows, layout_of, one_signal
+from opreg._data.rows import Rows, as_rows, layout_of
 from opreg._support.checks import flag, require_samples, thread_count
 from opreg._support.types import Mode, Shape
 from opreg.operators import OperatorLike
@@ -34,6 +35,9 @@ def denoise(
     axis: int | str | tuple[int | str, ...] | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
+    bounds: Bounds | None = None,
+    channel_axis: int | str | None = None,
+    tol: float | None = None,
 ) -> Any:
     """Minimise ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ) for each signal in `b`.
 
@@ -63,11 +67,19 @@ def denoise(
         Threads to share the signals among; -1 for all. The result does not depend on it.
     progress : bool
         Show a progress bar, unless the result is lazy.
+    bounds : (low, high), optional
+        Limits on x, which hold to the last bit. Either may be None.
+    channel_axis : int or str, optional
+        The axis of channels, such as colours, that share their edges or change points. All the
+        other axes are then the signal, unless `axis` is given.
+    tol : float, optional
+        A grouped penalty (channels, ``isotropic=True`` or ``groups``) has no finite algorithm, and
+        stops at this certified relative duality gap, by default 1e-4. Other problems are exact.
 
     Returns
     -------
     x, in the container that `b` came in: float32 if `b` is, and otherwise float64. It is lazy if
-    `b` is. A result that is not exact comes with a ConvergenceWarning.
+    `b` is. A result that is not exact, or misses `tol`, comes with a ConvergenceWarning.
 
     Examples
     --------
@@ -79,15 +91,19 @@ def denoise(
     require_samples(values.shape, "b")
     if lazy and isnan(values.size):
         raise ValueError(f"b has the unknown shape {b.shape}: call b.compute_chunk_sizes() first")
-    axes = signal_axes(b, values.shape, axis)
-    layout = layout_of(values.shape, axes)
-    threads = (
-        1 if n_jobs is None and values.size < _BRIEF and values.ndim == 1 else thread_count(n_jobs)
+    has_channels = channel_axis is not None
+    if has_channels:
+        axes = axes_with_channels(b, values.shape, channel_axis, axis)
+        weights = channel_weights(b, weights, values.shape, axes)
+    else:
+        axes = signal_axes(b, values.shape, axis)
+        weights = None if weights is None else align(b, weights, "weights", len(axes))
+    is_brief = n_jobs is None and values.ndim == 1 and values.size < _BRIEF
+    options = check_options(
+        mode, solver, sigma, tol, bounds, 1 if is_brief else thread_count(n_jobs)
     )
-    method = check_method(
-        layout.shape, operator, lam, mode, solver, operator_params, sigma, threads
-    )
-    weights = None if weights is None else align(b, weights, "weights", len(axes))
+    shape = layout_of(values.shape, axes).shape
+    method = check_method(shape, operator, operator_params, lam, options, has_channels)
     progress = progress is not False and flag(progress, "progress")
     if lazy:
         from opreg._data.lazy import denoise_lazily
@@ -106,6 +122,9 @@ def solve(
     operator_params: Mapping[str, Any] | None = None,
     weights: ArrayLike | None = None,
     sigma: float | None = None,
+    bounds: Bounds | None = None,
+    channel_axis: int | str | None = None,
+    tol: float | None = None,
 ) -> Solution:
     """Denoise one signal, and return the minimiser with its certificate.
 
@@ -117,8 +136,11 @@ def solve(
         Its `x` has the shape, container and precision of `b`; the certificate is of the float64
         values. `coef` and `dual` are flat float64 arrays.
     """
-    rows = one_signal(b, weights)
-    method = check_method(rows.shape, operator, lam, mode, solver, operator_params, sigma)
+    rows = lone_signal(b, weights, channel_axis)
+    options = check_options(mode, solver, sigma, tol, bounds)
+    method = check_method(
+        rows.shape, operator, operator_params, lam, options, channel_axis is not None
+    )
     return dressed_like(b, rows, solve_signal(method, method.problem(rows), rows.shape))
 
 
@@ -126,13 +148,12 @@ def solve_signal(method: Method, signal: Problem, shape: Shape) -> Solution:
     """The solution for a lone signal, with its warnings and a flat x."""
     lam = method.shared_lam([signal], shape)
     solution = solvers.solve(signal._replace(lam=lam), method.settings)
-    if not solution.exact:
-        solvers.warn_inexact(solution.gap)
+    method.warn_unless_solved(signal, solution.gap, solution.exact)
     return solution
 
 
 def dressed_like(b: Any, rows: Rows, solution: Solution) -> Solution:
-    return dataclasses.replace(solution, x=wrap_like(b, solution.x.reshape(rows.shape)))
+    return dataclasses.replace(solution, x=wrap_like(b, rows.restore(solution.x)))
 
 
 def lam_max(
@@ -142,11 +163,16 @@ def lam_max(
     mode: Mode = "analysis",
     operator_params: Mapping[str, Any] | None = None,
     weights: ArrayLike | None = None,
+    bounds: Bounds | None = None,
+    channel_axis: int | str | None = None,
 ) -> float:
     """The least λ at which Dx = 0, so that x is the least-squares fit to `b` from ker D.
 
     The parameters are those of `solve`. It costs one solve, or several if D is redundant.
     """
-    rows = one_signal(b, weights)
-    method = check_method(rows.shape, operator, 0.0, mode, "auto", operator_params)
+    rows = lone_signal(b, weights, channel_axis)
+    options = check_options(mode, bounds=bounds)
+    method = check_method(
+        rows.shape, operator, operator_params, 0.0, options, channel_axis is not None
+    )
     return solvers.lam_max(method.problem(rows))

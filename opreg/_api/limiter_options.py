@@ -13,7 +13,7 @@ from opreg._limiter.constraints import Bounds
 from opreg._limiter.sweep import keeps_mass
 from opreg._support import checks
 from opreg._support.types import Floats
-from opreg.operators import Operator, as_operator
+from opreg.operators import Operator, as_operator, require_ungrouped
 
 
 class Layout:
@@ -124,6 +124,7 @@ class Layout:
             for n, wrap in zip(self.lengths, wraps, strict=True)
         ]
         for operator in operators:
+            require_ungrouped(operator, "The limiter")
             if not keeps_mass(operator):
                 raise ValueError(
                     f"operator {operator!r} would not keep the mass, because it penalises a "

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from opreg import solvers
-from opreg._api.method import check_method
+from opreg._api.channels import lone_signal
+from opreg._api.method import Bounds, check_method, check_options
 from opreg._data.containers import result_dtype
-from opreg._data.rows import one_signal
 from opreg._selection.choice import noise_level, noise_threshold
 from opreg._selection.risk import sure
 from opreg._support.checks import flag, non_negative_array, whole_number
@@ -59,6 +59,9 @@ def solve_path(
     weights: ArrayLike | None = None,
     sigma: float | None = None,
     progress: bool = False,
+    bounds: Bounds | None = None,
+    channel_axis: int | str | None = None,
+    tol: float | None = None,
 ) -> SolutionPath:
     """Solve one signal at many λ, each from the answer before.
 
@@ -72,25 +75,27 @@ def solve_path(
 
     The other parameters are those of `solve`, and `progress` shows a bar.
     """
-    rows = one_signal(b, weights)
-    method = check_method(rows.shape, operator, 0.0, mode, solver, operator_params, sigma)
+    rows = lone_signal(b, weights, channel_axis)
+    options = check_options(mode, solver, sigma, tol, bounds)
+    method = check_method(
+        rows.shape, operator, operator_params, 0.0, options, channel_axis is not None
+    )
     count, progress = whole_number(n_lams, "n_lams", least=1), flag(progress, "progress")
     problem = method.problem(rows)
     sigma = noise_level(problem, rows.shape, method.sigma)
     grid = _default_lams(problem, sigma, count) if lams is None else _falling(lams)
 
-    x = np.empty((len(grid), *rows.shape), result_dtype(b))
+    x = np.empty((len(grid), *rows.restore(rows.b).shape), result_dtype(b))
     df, exact = np.empty(len(grid), dtype=int), np.empty(len(grid), dtype=bool)
     risk, gap = np.empty(len(grid)), np.empty(len(grid))
     fit = None
     with progress_bar(len(grid), "lam", progress) as advance:
         for k, lam in enumerate(grid.tolist()):
             fit = solvers.solve(problem._replace(lam=lam), method.settings, start=fit)
-            x[k], df[k], risk[k] = fit.x.reshape(rows.shape), fit.df, sure(problem, fit, sigma)
+            x[k], df[k], risk[k] = rows.restore(fit.x), fit.df, sure(problem, fit, sigma)
             exact[k], gap[k] = fit.exact, fit.gap
             advance(1)
-    if not exact.all():
-        solvers.warn_inexact(gap[~exact].max(), int((~exact).sum()))
+    method.warn_unless_solved(problem, gap, exact)
     return SolutionPath(grid, x, df, risk, exact, sigma)
 
 

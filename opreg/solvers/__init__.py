@@ -13,8 +13,8 @@ from opreg.solvers._lasso.working_set import solve_lasso
 from opreg.solvers._presolve.mode import simplest_mode
 from opreg.solvers._problem import Problem
 from opreg.solvers._regression import solve_regression
-from opreg.solvers._route import Answer, minimise, solve
-from opreg.solvers._solution import Solution, warn_inexact
+from opreg.solvers._route import Answer, minimise, solve, tolerance
+from opreg.solvers._solution import Solution, warn_inexact, warn_unless_solved
 
 __all__ = [
     "Answer",
@@ -32,5 +32,7 @@ __all__ = [
     "solve",
     "solve_lasso",
     "solve_regression",
+    "tolerance",
     "warn_inexact",
+    "warn_unless_solved",
 ]

@@ -17,6 +17,8 @@ class Settings(NamedTuple):
     solver: str = "auto"
     threads: int = 1  # for the signals of a batch, or for the parts of a lone one
     x_only: bool = False  # whether coef and the dual may be left out
+    tol: float | None = None  # the gap at which an iterative back end stops; None for its default
+    progress: bool = False  # whether such a back end shows a bar
 
 
 class Verdict(NamedTuple):
@@ -61,9 +63,15 @@ class Backend:
     objection: Callable[[Problem], str | None]
     # The candidate is the answer to a nearby problem, to start from or to ignore.
     solve: Callable[[Problem, Candidate | None, Settings], Candidate]
+    takes: tuple[str, ...] = ()  # which of `Problem.extensions`
     takes_batches: bool = False  # if so, it gives each signal's verdict
     solves_synthesis: bool = False
     needs_moderate_lam: bool = False  # whether an extreme λ would overflow its arithmetic
     fills_missing: bool = False  # whether its fill is already the one that `fill_missing` chooses
     # A general back end goes on from an answer that is inexact or has a larger gap. None for never.
     finish_above: float | None = inf
+    # If set, it has no finite end, and stops at this gap unless `Settings.tol` is given. It takes
+    # the problem as it is, and since its answers are never exact, none is judged or finished.
+    default_tol: float | None = None
+    # For a back end that counts them better than `Face` can.
+    degrees_of_freedom: Callable[[Problem, Candidate, Settings], int] | None = None

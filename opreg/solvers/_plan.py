@@ -23,13 +23,15 @@ class Plan(NamedTuple):
 
 def plan_for(problem: Problem, solver: str) -> Plan:
     """Kept with the operator, where it depends on nothing else."""
-    if problem.weights is not None or for_any(problem.lam == 0):
+    if problem.weights is not None or problem.bounds or for_any(problem.lam == 0):
         return _make_plan(problem, solver)
     structure, key = structure_of(problem.operator), ("plan", problem.mode, solver)
     return structure.remember(key, lambda: _make_plan(problem, solver))
 
 
 def _make_plan(problem: Problem, solver: str) -> Plan:
+    if problem.extensions:
+        return Plan((), choose(problem.signals(0), solver), False)
     steps: list[type[Step]] = [Units]
     if AsAnalysis.is_needed(problem):
         steps, problem = [AsAnalysis, Units], AsAnalysis(problem).posed

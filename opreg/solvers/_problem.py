@@ -8,7 +8,7 @@ from typing import Any
 
 from opreg._support.native import core
 from opreg._support.types import Floats, Mode, PerSignal
-from opreg.operators import Operator
+from opreg.operators import Operator, structure_of
 
 
 @dataclass(slots=True, eq=False)
@@ -30,6 +30,7 @@ class Problem:
     mode: Mode = "analysis"
     # min b, max b and max|b|. They are measured here, unless the caller has done so.
     extent: tuple[PerSignal, ...] = ()
+    bounds: tuple[float, float] | None = None  # on x; an open end is infinite
     is_batch: bool = field(init=False)
 
     def __post_init__(self) -> None:
@@ -43,6 +44,12 @@ class Problem:
     @property
     def has_missing(self) -> bool:
         return self.weights is not None and not self.weights.all()
+
+    @property
+    def extensions(self) -> set[str]:
+        """What it has beyond the plain problem, which only some back ends take."""
+        has = {"groups": structure_of(self.operator).grouping, "bounds": self.bounds}
+        return {name for name, value in has.items() if value is not None}
 
     def signals(self, which: int | slice) -> Problem:
         """One signal of a batch, or some. A lone signal is its own only one."""

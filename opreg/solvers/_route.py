@@ -1,13 +1,14 @@
 """The one route from a problem to a certified answer: presolve, back end, judge, postsolve."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from opreg._support.threads import map_on_threads
 from opreg._support.types import EPSILON, Floats, PerSignal
 from opreg.solvers._backend import Candidate, Settings, Verdict
-from opreg.solvers._backends.choice import choose_general
+from opreg.solvers._backends.choice import choose_general, named
 from opreg.solvers._certificate.evidence import certify
 from opreg.solvers._certificate.judge import is_exact
 from opreg.solvers._face.face import Face
@@ -52,7 +53,8 @@ def solve(
     if start is not None and not (problem.mode == "synthesis" and problem.has_missing):
         guess = Candidate(start.x, start.coef, start.dual, 0)
     answer = minimise(problem, settings, guess)
-    found = answer.found
+    found, backend = answer.found, named(answer.solver)
+    count = backend and backend.degrees_of_freedom
     return Solution(
         found.x,
         found.coef,
@@ -63,7 +65,9 @@ def solve(
         lam=problem.lam,
         n_steps=found.n_steps,
         solver=answer.solver,
-        _df=Face.of(problem, found.coef).dimension,
+        _df=partial(count, problem, found, settings)
+        if count
+        else Face.of(problem, found.coef).dimension,
         history=found.history,
     )
 
@@ -87,6 +91,14 @@ def minimise(problem: Problem, settings: Settings, start: Candidate | None = Non
     return _retry(problem, settings, answer)
 
 
+def tolerance(problem: Problem, settings: Settings) -> float | None:
+    """The gap at which an answer is good enough, or None if it must be exact."""
+    if not problem.extensions:
+        return None
+    default = plan_for(problem, settings.solver).backend.default_tol
+    return default and (settings.tol or default)
+
+
 def _follow(plan: Plan, problem: Problem, settings: Settings, start: Candidate | None) -> Answer:
     steps, backend, needs_fill = plan
     for kind in steps:
@@ -94,7 +106,10 @@ def _follow(plan: Plan, problem: Problem, settings: Settings, start: Candidate |
             rest = Plan(steps[steps.index(kind) + 1 :], backend, needs_fill)
             return _take_step(kind, rest, problem, settings, start)
 
-    answer = _judged(problem, backend.solve(problem, start, settings), backend.name)
+    found = backend.solve(problem, start, settings)
+    if backend.default_tol:
+        return Answer(found, False, backend.name)
+    answer = _judged(problem, found, backend.name)
     if answer.found.coef is None:
         return answer
     limit = backend.finish_above

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from opreg._support.types import Floats
+from opreg._support.types import Floats, PerSignal
 from opreg._support.warnings import warn
 from opreg.solvers._certificate.evidence import RELATIVE_GAP
 
@@ -52,6 +53,21 @@ class Solution:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_df": self.df}
+
+
+def warn_unless_solved(gap: PerSignal, exact: PerSignal, tol: float | None) -> None:
+    """For one result or many. Each must be exact or, if there is a `tol`, have a gap within it."""
+    solved = exact if tol is None else np.less_equal(gap, tol)
+    gaps = np.extract(np.logical_not(solved), gap)
+    if gaps.size and tol is None:
+        warn_inexact(gaps.max(), gaps.size)
+    elif gaps.size:
+        subject = "The result" if gaps.size == 1 else f"{gaps.size} results"
+        warn(
+            f"{subject} did not reach tol={tol:g}: the relative duality gap is "
+            f"{'up to ' * (gaps.size > 1)}{gaps.max():.1e}. Give a larger tol.",
+            ConvergenceWarning,
+        )
 
 
 def warn_inexact(gap: float, count: int = 1) -> None:

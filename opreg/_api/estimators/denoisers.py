@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from opreg._api.batch import denoise_rows
 from opreg._api.functions import solve_signal
-from opreg._api.method import Method, check_method
+from opreg._api.method import Method, check_method, check_options
 from opreg._data.containers import align, is_frame, values_of, wrap_like
 from opreg._data.rows import Rows, as_rows
 from opreg._selection.choice import noise_level
@@ -79,10 +79,10 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
         return self._method((self.n_features_in_,), self.operator_, self.lam_, None)
 
     def _method(self, shape: Shape, operator: Any, lam: Any, params: Any) -> Method:
-        threads = thread_count(self.n_jobs)
-        return check_method(
-            shape, operator, lam, self.mode, self.solver, params, self.sigma, threads
+        options = check_options(
+            self.mode, self.solver, self.sigma, threads=thread_count(self.n_jobs)
         )
+        return check_method(shape, operator, params, lam, options)
 
     def _rows(self, X: Any, weights: ArrayLike | None, reset: bool = False) -> Rows:
         values = values_of(X, "X")

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from opreg._support.checks import flag, non_negative_number, real_array, scale_factors
 from opreg._support.pickling import VersionedEstimator
 from opreg._support.types import Floats
-from opreg.operators import OperatorLike, as_operator, structure_of
+from opreg.operators import OperatorLike, as_operator, require_ungrouped, structure_of
 from opreg.solvers import solve_regression, warn_inexact
 
 
@@ -67,6 +67,7 @@ class GeneralizedLasso(RegressorMixin, VersionedEstimator):
         X, y = X.astype(np.float64, copy=False), real_array(y, "y")
         weights = None if sample_weight is None else _check_weights(sample_weight, len(y))
         operator = as_operator(self.operator, (X.shape[1],), self.operator_params)
+        require_ungrouped(operator, "GeneralizedLasso")
 
         # The intercept absorbs any shift, so offsets are removed before they can cost digits.
         level = float(np.average(y, weights=weights)) if intercept else 0.0

@@ -1,7 +1,7 @@
 """The list of back ends, and the choice among them."""
 
 from opreg.solvers._backend import Backend
-from opreg.solvers._backends import band, chain, di, maxflow, sparse
+from opreg.solvers._backends import band, chain, di, groups, maxflow, sparse
 from opreg.solvers._backends.first_order import admm, pdhg
 from opreg.solvers._backends.orthogonal import backend as orthogonal
 from opreg.solvers._face.rank import leans_on_light_rows
@@ -9,7 +9,7 @@ from opreg.solvers._problem import Problem
 
 _DIRECT = [chain.BACKEND, orthogonal.BACKEND, maxflow.BACKEND]
 _GENERAL = [band.BACKEND, sparse.BACKEND]
-_AUTOMATIC = _DIRECT + _GENERAL
+_AUTOMATIC = [*_DIRECT, *_GENERAL, groups.BACKEND]
 _BY_NAME = [di.BACKEND, pdhg.BACKEND, admm.BACKEND]
 _BACKENDS = {backend.name: backend for backend in _AUTOMATIC + _BY_NAME}
 
@@ -35,14 +35,20 @@ def choose_general(problem: Problem) -> Backend:
     return _first_willing(problem, _GENERAL)
 
 
+def named(name: str) -> Backend | None:
+    return _BACKENDS.get(name)
+
+
 def _first_willing(problem: Problem, backends: list[Backend]) -> Backend:
     for backend in backends:
         if _objection(backend, problem) is None:
-            break
-    return backend  # the last has no objection to anything
+            return backend
+    raise ValueError(f"no solver takes {' with '.join(sorted(problem.extensions))}")
 
 
 def _objection(backend: Backend, problem: Problem) -> str | None:
+    if refused := problem.extensions.difference(backend.takes):
+        return f"it takes no {' or '.join(sorted(refused))}; use solver='auto'"
     if problem.mode == "synthesis" and not backend.solves_synthesis:
         return (
             "it solves the analysis problem, which differs from synthesis for a redundant "

@@ -68,4 +68,11 @@ def _seen(problem: Problem) -> np.ndarray:
     return np.ones(problem.b.size, bool) if problem.weights is None else problem.weights > 0
 
 
-BACKEND = Backend("groups", _objection, _solve)
+BACKEND = Backend(
+    "groups",
+    _objection,
+    _solve,
+    takes=("groups", "bounds"),
+    default_tol=DEFAULT_TOL,
+    degrees_of_freedom=degrees_of_freedom,
+)
