@@ -16,13 +16,13 @@ CURRENT = signatures()
 
 
 def broken_promises(released, current):
-    """A new parameter must be keyword-only and have a default."""
+    """A new parameter must be keyword-only and have a default, or gather keywords."""
 
     def positional(parameters):
-        return [p for p in parameters if p[1] != "KEYWORD_ONLY"]
+        return [p for p in parameters if "POSITIONAL" in p[1]]
 
     changed = [p for p in released if p not in current]
-    added = [p for p in current if p not in released and (p[1] != "KEYWORD_ONLY" or p[2] is None)]
+    added = [p for p in current if p not in released and p[1:] == ["KEYWORD_ONLY", None]]
     moved = positional(current) if positional(current) != positional(released) else []
     return changed + added + moved
 
