@@ -3,6 +3,7 @@
 import numpy as np
 
 from opreg._api.method import Method
+from opreg._data.fills import warn_of_loose_fills
 from opreg._data.rows import Rows
 from opreg._selection.choice import Choice, warn_of_edges
 from opreg._support.progress import progress_bar
@@ -16,13 +17,19 @@ _LEAST_SHARE = 8  # rows for each thread between two steps of the bar
 
 def denoise_rows(method: Method, rows: Rows, progress: bool = False) -> Floats:
     """The minimisers, in the user's arrangement. A rule for λ is applied to each row alone."""
+    if not rows.b.size:  # a chunk of a Dask array, with nothing observed
+        return rows.restore(rows.b)
     problem = method.problem(rows)
     if progress or isinstance(method.lam, str):
-        return rows.restore(_denoise_in_blocks(method, problem, rows.shape, progress))
-    answer = minimise(problem, method.settings)
-    if answer.exact is not True:
-        method.warn_unless_solved(problem, answer.verdict.gap, answer.exact)
-    return rows.restore(answer.found.x)
+        x = _denoise_in_blocks(method, problem, rows.shape, progress)
+    else:
+        answer = minimise(problem, method.settings)
+        x = answer.found.x
+        if answer.exact is not True:
+            method.warn_unless_solved(problem, answer.verdict.gap, answer.exact)
+    if rows.weights is not None:
+        warn_of_loose_fills(problem, x, rows.name_of)
+    return rows.restore(x)
 
 
 def _with_chosen_lams(

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from opreg._api.channels import lone_signal
 from opreg._api.functions import dressed_like, solve_signal
 from opreg._api.method import Bounds, check_method, check_options
-from opreg._data.containers import align
+from opreg._data.labels import align
 from opreg._selection.choice import noise_level
 from opreg._selection.risk import sure
 from opreg._support.checks import finite_array, flag

@@ -12,8 +12,11 @@ from opreg import solvers
 from opreg._api.batch import denoise_rows
 from opreg._api.channels import axes_with_channels, channel_weights, lone_signal
 from opreg._api.method import Bounds, Method, check_method, check_options
-from opreg._data.containers import align, bare, is_lazy, signal_axes, values_of, wrap_like
+from opreg._data.containers import bare, is_lazy, signal_axes, values_of, wrap_like
 from opreg._data.rows import Rows, as_rows, layout_of
+from opreg._data.fills import warn_of_loose_fills
+from opreg._data.labels import align, index_along, labels_of
+from opreg._data.times import warn_of_ignored_times
 from opreg._support.checks import flag, require_samples, thread_count
 from opreg._support.types import Mode, Shape
 from opreg.operators import OperatorLike
@@ -43,8 +46,8 @@ def denoise(
 
     Parameters
     ----------
-    b : array-like, Series, DataFrame, DataArray or Dask array
-        NaN, a masked entry and pd.NA are missing samples, which the fit fills.
+    b : array-like, series or table (pandas, Polars, Arrow), DataArray or Dask array
+        NaN, a masked entry, a null and pd.NA are missing samples, which the fit fills.
     operator : str, Operator, callable or matrix
         D. See `list_operators`.
     lam : float, "auto", "cv" or "cv-1se"
@@ -62,7 +65,7 @@ def denoise(
         For ``lam="auto"``, the standard deviation of the noise at weight 1, if it is known.
     axis : int, str or tuple, optional
         The axis of a signal, or the axes of an image; a DataArray's may be named. By default the
-        last one, but a DataFrame's signals are its columns.
+        last one, but a table's signals are its columns.
     n_jobs : int, optional
         Threads to share the signals among; -1 for all. The result does not depend on it.
     progress : bool
@@ -105,11 +108,14 @@ def denoise(
     shape = layout_of(values.shape, axes).shape
     method = check_method(shape, operator, operator_params, lam, options, has_channels)
     progress = progress is not False and flag(progress, "progress")
+    labels = labels_of(b)
     if lazy:
         from opreg._data.lazy import denoise_lazily
 
-        return wrap_like(b, denoise_lazily(values, axes, weights, partial(denoise_rows, method)))
-    return wrap_like(b, denoise_rows(method, as_rows(values, axes, weights), progress))
+        warn_of_ignored_times(index_along(labels, axes), method.operator)
+        work = partial(denoise_rows, method)
+        return wrap_like(b, denoise_lazily(values, axes, weights, labels, work))
+    return wrap_like(b, denoise_rows(method, as_rows(values, axes, weights, "b", labels), progress))
 
 
 def solve(
@@ -149,6 +155,7 @@ def solve_signal(method: Method, signal: Problem, shape: Shape) -> Solution:
     lam = method.shared_lam([signal], shape)
     solution = solvers.solve(signal._replace(lam=lam), method.settings)
     method.warn_unless_solved(signal, solution.gap, solution.exact)
+    warn_of_loose_fills(signal, solution.x)
     return solution
 
 

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from opreg._data.containers import align, is_data_array, is_frame, numbered_axes, values_of
+from opreg._data.containers import is_data_array, is_frame, is_table, numbered_axes, values_of
+from opreg._data.labels import align
 from opreg._data.rows import place_weights
 from opreg._limiter.constraints import Bounds
 from opreg._limiter.sweep import keeps_mass
 from opreg._support import checks
 from opreg._support.types import Floats
+from opreg._support.warnings import warn
 from opreg.operators import Operator, as_operator, require_ungrouped
 
 
@@ -34,6 +36,11 @@ class Layout:
             raise ValueError(
                 f"variable_axis={variable_axis!r} cannot be swept, but u has shape {shape} and "
                 f"axes={axes!r}: sweep other axes, or leave variable_axis out"
+            )
+        if axes is variable_axis is None and is_table(u) and shape[1] > 1:
+            warn(
+                "u is a table, and is limited across its columns as well as along them: pass "
+                "axes=0 for each column alone, or axes=(0, 1) if that is meant"
             )
         self.n_variables = 1 if self.variable_axis is None else shape[self.variable_axis]
         self.shape = tuple(shape[axis] for axis in self._spatial)  # of one variable

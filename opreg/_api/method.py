@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opreg._data.rows import Rows
+from opreg._data.times import warn_of_ignored_times
 from opreg._selection.choice import Choice, choose_lam, warn_of_edges
 from opreg._support.checks import check_mode, non_negative_number, scalar
 from opreg._support.types import Mode, PerSignal, Shape
@@ -49,6 +50,8 @@ class Method:
 
     def problem(self, rows: Rows) -> Problem:
         """Of all the rows. Its λ is 0 while a rule has yet to choose one."""
+        if rows.labels is not None:
+            warn_of_ignored_times(rows.sample_labels, self.operator)
         lam = 0.0 if isinstance(self.lam, str) else self.lam
         extent = rows.extent or ()
         return Problem(self.operator, rows.b, lam, rows.weights, self.mode, extent, self.bounds)

@@ -11,6 +11,7 @@ from opreg import solvers
 from opreg._api.channels import lone_signal
 from opreg._api.method import Bounds, check_method, check_options
 from opreg._data.containers import result_dtype
+from opreg._data.fills import warn_of_loose_fills
 from opreg._selection.choice import noise_level, noise_threshold
 from opreg._selection.risk import sure
 from opreg._support.checks import flag, non_negative_array, whole_number
@@ -96,6 +97,8 @@ def solve_path(
             exact[k], gap[k] = fit.exact, fit.gap
             advance(1)
     method.warn_unless_solved(problem, gap, exact)
+    assert fit is not None
+    warn_of_loose_fills(problem, fit.x)  # the least λ holds a fill least
     return SolutionPath(grid, x, df, risk, exact, sigma)
 
 

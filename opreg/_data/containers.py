@@ -1,37 +1,44 @@
 """Takes values out of users' containers, and puts results back in the same kind.
 
-pandas, xarray and Dask are never imported: an object of theirs proves that the user has done so.
+The libraries of these containers are never imported.
 """
 
-import sys
 from typing import Any
 
 import numpy as np
 
-from opreg._support.checks import check_axes, real_array
-from opreg._support.types import Floats
+from opreg._data import tables
+from opreg._support.checks import check_axes, is_instance, real_array
+from opreg._support.types import Floats, Shape
+from opreg._support.warnings import warn
 
 _FLOAT64 = np.dtype(np.float64)
-
-
-def _is_instance(value: object, module: str, name: str) -> bool:
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+_FEW_SAMPLES = 4  # as many as an image has channels
 
 
 def is_series(value: object) -> bool:
-    return _is_instance(value, "pandas", "Series")
+    return is_instance(value, "pandas", "Series")
 
 
 def is_frame(value: object) -> bool:
-    return _is_instance(value, "pandas", "DataFrame")
+    return is_instance(value, "pandas", "DataFrame")
+
+
+def is_dask_frame(value: object) -> bool:
+    return is_instance(value, "dask.dataframe", "DataFrame")
+
+
+def is_table(value: object) -> bool:
+    """A DataFrame of pandas, or a table of any other library."""
+    return is_frame(value) or is_dask_frame(value) or tables.column_names(value) is not None
 
 
 def is_data_array(value: object) -> bool:
-    return _is_instance(value, "xarray", "DataArray")
+    return is_instance(value, "xarray", "DataArray")
 
 
 def is_lazy(value: Any) -> bool:
-    return type(value) is not np.ndarray and _is_instance(bare(value), "dask.array", "Array")
+    return type(value) is not np.ndarray and is_instance(bare(value), "dask.array", "Array")
 
 
 def bare(value: Any) -> Any:
@@ -43,21 +50,31 @@ def values_of(data: Any, name: str) -> Floats:
     """As float64, with NaN where a sample is missing. It may be the user's own memory."""
     if type(data) is np.ndarray and data.dtype is _FLOAT64 and data.flags.aligned:
         return data
-    if is_frame(data) and all(dtype.kind in "biuf" for dtype in data.dtypes):
-        return data.to_numpy(np.float64, na_value=np.nan)
-    return real_array(data, name)
+    if is_dask_frame(data):
+        data = data.compute()
+    values = _frame_values(data, name) if is_frame(data) else tables.table_values(data, name)
+    return real_array(data, name) if values is None else values
+
+
+def _frame_values(frame: Any, name: str) -> Floats:
+    if all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        return frame.to_numpy(np.float64, na_value=np.nan)
+    for label, dtype in frame.dtypes.items():
+        if dtype.kind in "mM" or str(dtype).startswith(("category", "dictionary", "period")):
+            raise tables.not_numeric(label, dtype, name)
+    return tables.side_by_side(list(frame.items()), len(frame), name)
 
 
 def result_dtype(data: Any) -> type[np.floating]:
     if is_frame(data):
         single = all(map(_is_single, data.dtypes))
     else:
-        single = _is_single(getattr(data, "dtype", None))
+        single = _is_single(getattr(data, "dtype", None)) or tables.is_single(data)
     return np.float32 if single else np.float64
 
 
 def _is_single(dtype: Any) -> bool:
-    return getattr(dtype, "type", None) is np.float32
+    return getattr(getattr(dtype, "numpy_dtype", dtype), "type", None) is np.float32
 
 
 def wrap_like(data: Any, result: Any) -> Any:
@@ -75,8 +92,10 @@ def wrap_like(data: Any, result: Any) -> Any:
         wrapped = type(data)(result, index=data.index, name=data.name, copy=False)
     elif is_frame(data):
         wrapped = type(data)(result, index=data.index, columns=data.columns, copy=False)
+    elif isinstance(data, np.ma.MaskedArray):
+        return np.ma.masked_where(np.isnan(result), result, copy=False)
     else:
-        return np.ma.MaskedArray(result) if isinstance(data, np.ma.MaskedArray) else result
+        return tables.wrap_table(data, result)
     wrapped.attrs = data.attrs
     return wrapped
 
@@ -84,12 +103,25 @@ def wrap_like(data: Any, result: Any) -> Any:
 def signal_axes(data: Any, shape: tuple[int, ...], axis: Any) -> tuple[int, ...]:
     """The axes along which one signal of a batch lies."""
     if axis is None:
-        if len(shape) == 1 or is_frame(data):
+        if len(shape) == 1:
+            return (0,)
+        if is_dask_frame(data):
+            raise TypeError(
+                "b is a Dask DataFrame, whose partitions cut across its signals: pass b.compute(), "
+                "or b.to_dask_array(lengths=True) with axis=0"
+            )
+        if is_table(data):
             return (0,)
         if shape[-1] == 1 and max(shape) > 1:
             raise ValueError(
                 f"b has shape {shape}, so each signal along its last axis is a single sample: "
                 "pass b.ravel() for one signal, or give axis="
+            )
+        if has_short_rows(shape):
+            mend = "axis=0 for the columns" if len(shape) == 2 else "channel_axis=-1 for an image"
+            warn(
+                f"b has shape {shape}, so each signal along its last axis has only {shape[-1]} "
+                f"samples: pass {mend}, or axis=-1 if that is meant"
             )
         return (len(shape) - 1,)
     if type(axis) is int and -len(shape) <= axis < len(shape):
@@ -97,9 +129,14 @@ def signal_axes(data: Any, shape: tuple[int, ...], axis: Any) -> tuple[int, ...]
     return numbered_axes(data, axis, len(shape), "axis")
 
 
+def has_short_rows(shape: Shape) -> bool:
+    """Whether the last axis looks like that of a few variables or channels."""
+    return shape[-1] <= _FEW_SAMPLES and max(shape) > shape[-1]
+
+
 def numbered_axes(data: Any, axes: Any, ndim: int, name: str) -> tuple[int, ...]:
     """The axes of labelled data may be given by name."""
-    if is_data_array(data) or is_frame(data) or is_series(data):
+    if is_data_array(data) or is_series(data) or is_table(data):
         names = data.dims if is_data_array(data) else ("index", "columns")[:ndim]
         given = axes if np.iterable(axes) and not isinstance(axes, str) else [axes]
         if unknown := [a for a in given if isinstance(a, str) and a not in names]:
@@ -108,36 +145,3 @@ def numbered_axes(data: Any, axes: Any, ndim: int, name: str) -> tuple[int, ...]
             )
         axes = tuple(names.index(a) if isinstance(a, str) else a for a in given)
     return check_axes(axes, ndim, name)
-
-
-def align(data: Any, other: Any, name: str, signal_ndim: int = 1) -> Any:
-    """If both are labelled, the values of `other` on the axes of `data`; the labels must agree.
-
-    A Series that fits both axes of a DataFrame stays 1-D, and so will lie along the signal.
-    """
-    if is_data_array(data) and is_data_array(other):
-        if not set(other.dims) <= set(data.dims):
-            raise ValueError(f"{name} has the dimensions {other.dims}: use some of {data.dims}")
-        shared = [dim for dim in other.dims if dim in other.indexes and dim in data.indexes]
-        pairs = [(data.indexes[dim], other.indexes[dim]) for dim in shared]
-        absent = [dim for dim in data.dims if dim not in other.dims]
-        other = other.expand_dims(absent).transpose(*data.dims)
-    elif is_frame(data) and is_series(other):
-        if other.index.equals(data.index) != other.index.equals(data.columns):
-            return np.expand_dims(values_of(other, name), int(other.index.equals(data.index)))
-        if signal_ndim > 1 and len(other) > 1 and other.index.equals(data.index):
-            raise ValueError(
-                f"{name} is labelled like both the index and the columns of the data: pass "
-                f"{name}.to_numpy()[:, None] for the index, or {name}.to_numpy() for the columns"
-            )
-        pairs = [(data.index, other.index)]
-    elif (is_series(data) and is_series(other)) or (is_frame(data) and is_frame(other)):
-        pairs = list(zip(data.axes, other.axes, strict=True))
-    else:
-        pairs = []
-    if not all(ours.equals(theirs) for ours, theirs in pairs):
-        raise ValueError(
-            f"{name} is labelled differently from the data: reindex it, or pass "
-            f"{name}.to_numpy() to match by position"
-        )
-    return bare(other)

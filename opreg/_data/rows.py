@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opreg._data.containers import align, is_frame, values_of
+from opreg._data.containers import is_table, values_of
+from opreg._data.labels import Axis, align, index_along, labels_of
 from opreg._support.checks import first_found, non_negative_array, require_samples
 from opreg._support.native import core
 from opreg._support.types import Flags, Floats, PerSignal, Shape
 from opreg._support.warnings import warn
+
+_MOST_NAMED = 5  # signals in one message
 
 
 class Layout(NamedTuple):
@@ -42,14 +45,47 @@ class Rows(NamedTuple):
     weights: Floats | None  # one row for all the signals, or a row for each
     extent: tuple[PerSignal, PerSignal, PerSignal] | None  # of b, if it is at hand
     layout: Layout
+    name: str = "b"
+    labels: list[Axis] | None = None  # for each axis of the user's array
+    present: Flags | None = None  # the user's signals that are here, if some were wholly missing
 
     @property
     def shape(self) -> Shape:
         return self.layout.shape
 
+    @property
+    def sample_labels(self) -> Any:
+        """The labels of the samples, if signals have one axis and the data have labels."""
+        order = self.layout.order or range(len(self.labels or ()))
+        return index_along(self.labels, tuple(order[len(self.layout.batch_shape) :]))
+
+    def name_of(self, row: int) -> str:
+        if not self.layout.batch_shape:
+            return self.name
+        return self._names([row if self.present is None else np.flatnonzero(self.present)[row]])
+
+    def _names(self, signals: Any) -> str:
+        """Such as "signal 3, 7 of b", for flat numbers among all the user's signals."""
+        batch_shape, order = self.layout.batch_shape, self.layout.order
+        axes = (order or range(len(batch_shape)))[: len(batch_shape)]
+        labels = [self.labels[axis] if self.labels else Axis() for axis in axes]
+        names = [
+            ", ".join(map(Axis.describe, labels, np.unravel_index(signal, batch_shape)))
+            for signal in signals[:_MOST_NAMED]
+        ]
+        more = f" and {len(signals) - _MOST_NAMED} more" if len(signals) > _MOST_NAMED else ""
+        return f"signal{'s' * (len(signals) > 1)} {'; '.join(names)}{more} of {self.name}"
+
     def restore(self, x: Floats) -> Floats:
         """Rows like `b`, in the user's arrangement."""
-        shape, batch_shape, order, _ = self.layout
+        shape, batch_shape, order, flat_shape = self.layout
+        if self.present is not None:
+            warn(
+                f"all samples of {self._names(np.flatnonzero(~self.present))} are missing (NaN, "
+                "masked, or with weights of zero), so the result is NaN there"
+            )
+            solved, x = x, np.full(flat_shape, np.nan)
+            x[self.present] = solved
         if x.shape != batch_shape + shape:
             x = x.reshape(batch_shape + shape)
         return x if order is None else x.transpose(np.argsort(order))
@@ -59,18 +95,28 @@ def one_signal(b: Any, weights: Any) -> Rows:
     """The whole of `b`, whatever its dimensions, as a single row."""
     values = values_of(b, "b")
     require_samples(values.shape, "b")
-    if is_frame(b):
+    if is_table(b):
         if values.shape[1] > 1:
             raise ValueError(
-                f"b is a DataFrame of shape {values.shape}, but one signal is wanted: pass a "
-                "column, or b.to_numpy() for an image. opreg.denoise takes every column at once"
+                f"b is a table of shape {values.shape}, but one signal is wanted: pass a "
+                "column, or np.asarray(b) for an image. opreg.denoise takes every column at once"
             )
     elif values.shape[1:] == (1,) and values.size > 1:
         warn(f"b has shape {values.shape}, and is taken as one signal: pass b.ravel()")
-    return as_rows(values, tuple(range(values.ndim)), align(b, weights, "weights"))
+    axes = tuple(range(values.ndim))
+    return as_rows(values, axes, align(b, weights, "weights"), labels=labels_of(b))
 
 
-def as_rows(values: Floats, axes: Shape, weights: Any, name: str = "b") -> Rows:
+def as_rows(
+    values: Floats,
+    axes: Shape,
+    weights: Any,
+    name: str = "b",
+    labels: list[Axis] | None = None,
+    is_part: bool = False,
+) -> Rows:
+    """Signals with no observed sample are left out. Some must remain, unless this `is_part` of
+    a larger batch."""
     layout = layout_of(values.shape, axes)
     b = layout.flatten(values)
     if weights is not None:
@@ -84,10 +130,8 @@ def as_rows(values: Floats, axes: Shape, weights: Any, name: str = "b") -> Rows:
             )
         weights = np.where(np.isnan(b), 0.0, 1.0 if weights is None else weights)
     if weights is None or weights.all():
-        return Rows(b, weights, extent, layout)
-    observed = np.broadcast_to(weights > 0, b.shape)
-    _require_observed(observed, layout.batch_shape, name)
-    return Rows(_hold_through_missing(b, observed), weights, None, layout)
+        return Rows(b, weights, extent, layout, name, labels)
+    return _without_missing(Rows(b, weights, None, layout, name, labels), is_part)
 
 
 def _flat_weights(weights: Any, shape: Shape, axes: Shape) -> Floats:
@@ -113,14 +157,21 @@ def place_weights(weights: Any, shape: Shape, axes: Shape) -> Any:
     return placed
 
 
-def _require_observed(observed: Flags, batch_shape: Shape, name: str) -> None:
-    if (empty := ~observed.any(axis=-1)).any():
-        index = ", ".join(map(str, np.unravel_index(empty.argmax(), batch_shape)))
-        subject = f"signal {index} of {name}" if empty.size > 1 else name
+def _without_missing(rows: Rows, is_part: bool) -> Rows:
+    b, weights = rows.b, rows.weights
+    assert weights is not None
+    observed = np.broadcast_to(weights > 0, b.shape)
+    present = np.asarray(observed.any(axis=-1))
+    if present.all():
+        return rows._replace(b=_hold_through_missing(b, observed))
+    if not (is_part or present.any()):
         raise ValueError(
-            f"all samples of {subject} are missing (NaN, masked, or with weights of zero): "
+            f"all samples of {rows.name} are missing (NaN, masked, or with weights of zero): "
             "drop it, or give at least one observed sample"
         )
+    b = _hold_through_missing(b[present], observed[present])
+    weights = weights[present] if weights.ndim > 1 else weights
+    return rows._replace(b=b, weights=weights, present=present)
 
 
 def _hold_through_missing(b: Floats, observed: Flags) -> Floats:

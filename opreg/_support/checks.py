@@ -17,6 +17,11 @@ from scipy import sparse
 from opreg._support.types import Floats, Mode
 
 
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Without importing the module: an object of its own proves that the user has done so."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
 def real_array(value: Any, name: str) -> Floats:
     """`value` as native float64 in any layout, with NaN for a masked entry, None or pd.NA."""
     if sparse.issparse(value):
@@ -174,6 +179,8 @@ def check_axes(axes: Any, ndim: int, name: str) -> tuple[int, ...]:
 def thread_count(n_jobs: Any) -> int:
     """As in scikit-learn: None is 1 outside `joblib.parallel_config`, −1 is every processor that
     this process may use, −2 all but one, and so on."""
+    if type(n_jobs) is int and n_jobs > 0:
+        return n_jobs
     if n_jobs is None and (n_jobs := get_active_backend()[1]) is None:
         return 1
     mend = "give a number of threads, or -1 for all"

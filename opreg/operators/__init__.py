@@ -5,6 +5,7 @@ Only what `opreg` itself exports is public.
 
 from opreg.operators._families.catalogue import line_of
 from opreg.operators._families.groups import grid_of
+from opreg.operators._families.positions import read_positions
 from opreg.operators._operator import Operator, require_ungrouped, structure_of
 from opreg.operators._registry import list_operators, register_operator
 from opreg.operators._resolve import (
@@ -41,6 +42,7 @@ __all__ = [
     "line_of",
     "list_operators",
     "null_space",
+    "read_positions",
     "reciprocal",
     "register_operator",
     "require_ungrouped",

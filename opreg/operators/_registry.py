@@ -111,7 +111,8 @@ def family_of(
             )
         definition = structure.definition
         if definition.recipe is not None and "row_weights" in definition.recipe.params:
-            return from_matrix(structure.csr)  # a recipe holds only one set of row weights
+            # A recipe holds only one set of row weights.
+            return from_matrix(structure.csr)._replace(grouping=definition.grouping)
         return definition
 
     def make(shape: Shape, /, **params: Any) -> Definition:

@@ -52,15 +52,9 @@ def test_weights_lie_along_the_signal_or_broadcast():
     )
 
 
-def test_an_empty_signal_in_a_batch_is_named():
-    b = CUBE.copy()
-    b[3, 7] = np.nan
-    with pytest.raises(ValueError, match="signal 3, 7 of b"):
-        opreg.denoise(b, "tv", 1)
-
-
 @pytest.mark.parametrize(
-    ("dtype", "result"), [("Float64", "f8"), ("Int64", "f8"), ("Float32", "f4")]
+    ("dtype", "result"),
+    [("Float64", "f8"), ("Int64", "f8"), ("Float32", "f4"), ("float32[pyarrow]", "f4")],
 )
 def test_a_series_keeps_its_labels(dtype, result):
     index = pd.date_range("2020", periods=5)
@@ -148,7 +142,8 @@ def test_progress_changes_nothing_but_shows(has_tqdm, capsys, monkeypatch):
 def test_the_extras_are_not_needed():
     script = (
         "import sys;"
-        "sys.modules.update(dict.fromkeys(['pandas', 'xarray', 'dask', 'matplotlib', 'tqdm']));"
+        "sys.modules.update(dict.fromkeys(['pandas', 'xarray', 'dask', 'matplotlib', 'tqdm',"
+        "'polars', 'pyarrow']));"
         "import opreg; print(opreg.denoise([0, 4], 'tv', 1), opreg.compare([0, 4], ['tv'], 1).best)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[1. 3.] tv\n"

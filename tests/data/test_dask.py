@@ -60,7 +60,7 @@ def test_a_solver_declines_only_the_chunks_that_it_cannot_take():
         lazy[:6].compute()
 
 
-def test_a_registered_operator_reaches_worker_processes(monkeypatch):
+def test_a_registered_operator_and_the_limits_reach_worker_processes(monkeypatch):
     monkeypatch.setitem(registry, "local_jerk", None)  # so that the name is removed afterwards
     opreg.register_operator("local_jerk", lambda n: np.diff(np.eye(n), 3, axis=0))
     options = {"host": "127.0.0.1", "dashboard_address": None}
@@ -71,5 +71,31 @@ def test_a_registered_operator_reaches_worker_processes(monkeypatch):
     ):
         x = opreg.denoise(da.from_array(B, (3, 25)), "local_jerk", 2).compute()
         known = c.run(lambda: "local_jerk" in opreg.list_operators())
+        with opreg.config_context(memory_limit=1e5):
+            refused = opreg.denoise(da.from_array(np.resize(B[3:], (40, 40))), "trend", 1, axis=(0, 1))
+        with pytest.raises(MemoryError, match=r"97\.66 KiB"):
+            refused.compute()
     assert_array_equal(list(known.values()), [False, False])
     assert_allclose(x, opreg.denoise(B, "local_jerk", 2), atol=1e-10)
+
+
+def test_a_lazy_result_keeps_the_limits_it_was_made_under():
+    b = da.from_array(np.resize(B[3:], (2, 40, 40)), (1, 40, 40))
+    operator = opreg.get_operator("trend", (40, 40))
+    with opreg.config_context(memory_limit=1e5):
+        lazy = opreg.denoise(b, operator, 1, axis=(1, 2))
+    with pytest.raises(MemoryError, match=r"97\.66 KiB"):
+        lazy.compute()
+
+
+def test_weights_are_read_when_the_call_is_made():
+    w = np.linspace(1, 2, 50)
+    lazy, expected = (opreg.denoise(b, "tv", 1, weights=w) for b in (da.from_array(B, (5, 50)), B))
+    w[:] = 9
+    assert_allclose(lazy.compute(), expected)
+
+
+def test_results_that_differ_only_in_their_operator_are_not_confused():
+    b, matrices = da.from_array(B, (6, 50)), [k * np.diff(np.eye(50), axis=0) for k in (1, 2)]
+    both = da.stack([opreg.denoise(b, matrix, 1) for matrix in matrices]).compute()
+    assert_allclose(both, [opreg.denoise(B, "tv", lam) for lam in (1, 2)], atol=1e-10)

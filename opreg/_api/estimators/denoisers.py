@@ -1,7 +1,7 @@
 """The scikit-learn transformers."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,8 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from opreg._api.batch import denoise_rows
 from opreg._api.functions import solve_signal
 from opreg._api.method import Method, check_method, check_options
-from opreg._data.containers import align, is_frame, values_of, wrap_like
+from opreg._data.containers import has_short_rows, is_table, result_dtype, values_of, wrap_like
+from opreg._data.labels import align, labels_of
 from opreg._data.rows import Rows, as_rows
 from opreg._selection.choice import noise_level
 from opreg._selection.risk import squared_error, total_weight
@@ -34,10 +35,22 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
     operator_params: Mapping[str, Any] | None
     sigma: float | None
     n_jobs: int | None
+    _fitted_with_weights = False
 
-    def fit(self, X: Any, y: Any = None, weights: ArrayLike | None = None) -> Self:
-        """Build the operator, and choose one λ for all the rows of `X`. `y` is ignored."""
+    # A pipeline's sample weights are meant for its last step, unless these are requested.
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+    __metadata_request__score: ClassVar = {"sample_weight": False}
+
+    def fit(self, X: Any, y: Any = None, weights: ArrayLike | None = None, **aliases: Any) -> Self:
+        """Build the operator, and choose one λ for all the rows of `X`. `y` is ignored.
+
+        ``sample_weight`` may stand for `weights`, as in `score`. It is not declared, because
+        scikit-learn would then take it for a count of repeated rows.
+        """
+        weights = _either_weights(X, weights, **aliases)
         rows = self._rows(X, weights, reset=True)
+        if weights is not None or self._fitted_with_weights:
+            self._fitted_with_weights = weights is not None
         method = self._method(rows.shape, self.operator, self.lam, self.operator_params)
         problem = method.problem(rows)
         stride = max(problem.count // max(_ENOUGH_ROWS, _ENOUGH_SAMPLES // rows.shape[0]), 1)
@@ -49,15 +62,32 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
     def transform(self, X: Any, weights: ArrayLike | None = None) -> Any:
         return self._denoise(X, weights)
 
-    def score(self, X: Any, y: Any = None, weights: ArrayLike | None = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any = None,
+        weights: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
         """Minus the mean squared error, if `y` has the shape of `X` and so is the clean signals.
 
         Otherwise, minus Mallows' Cp: an estimate of the error in predicting a new noisy copy.
+
+        `sample_weight` is `weights` under the name that a search passes on: one for each row of
+        `X`, or one for each of its entries.
         """
+        weights = _either_weights(X, weights, sample_weight)
+        if weights is None and self._fitted_with_weights:
+            warn(
+                f"this {type(self).__name__} was fitted with weights, but is scored without: in a "
+                "search, pass them as sample_weight (from scikit-learn 1.7), or request them with "
+                "set_fit_request and set_score_request"
+            )
         method, rows = self._fitted_method(), self._rows(X, weights)
         if y is not None and np.asarray(y).shape == rows.layout.batch_shape + rows.shape:
             x = denoise_rows(method, rows)
-            return -float(np.mean((x - finite_array(y, "y")) ** 2))
+            return -float(np.nanmean((x - finite_array(y, "y")) ** 2))
         error = weight = 0.0
         batch = method.problem(rows)
         for problem in map(batch.signals, range(batch.count)):
@@ -67,12 +97,9 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
             weight += total_weight(problem)
         return -error / weight
 
-    def _denoise(self, X: Any, weights: ArrayLike | None) -> Any:
-        method, rows = self._fitted_method(), self._rows(X, weights)
-        result = wrap_like(X, denoise_rows(method, rows))
-        if is_frame(X) and isinstance(X.columns[0], str) and not hasattr(self, "feature_names_in_"):
-            return result.to_numpy()  # names that `fit` never saw would contradict those it gives
-        return result
+    def _denoise(self, X: Any, weights: ArrayLike | None) -> np.ndarray:
+        x = denoise_rows(self._fitted_method(), self._rows(X, weights))
+        return x.astype(result_dtype(X), copy=False)
 
     def _fitted_method(self) -> Method:
         check_is_fitted(self, "lam_")
@@ -101,13 +128,36 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
                 f"X has shape {values.shape}, so each row is a signal of a single sample: "
                 "pass X.ravel() for one signal"
             )
-        return as_rows(values, (values.ndim - 1,), align(X, weights, "weights"), "X")
+        elif has_short_rows(values.shape):
+            warn(
+                f"X has shape {values.shape}, so each row is a signal of only {values.shape[1]} "
+                "samples: to denoise its columns, use opreg.denoise with axis=0"
+            )
+        return as_rows(values, (values.ndim - 1,), align(X, weights, "weights"), "X", labels_of(X))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _either_weights(X: Any, weights: Any, sample_weight: Any = None, **unknown: Any) -> Any:
+    if unknown:
+        raise TypeError(f"fit takes weights or sample_weight; got {', '.join(unknown)}")
+    if sample_weight is None:
+        return weights
+    if weights is not None:
+        raise TypeError("weights and sample_weight are two names for one thing: give one of them")
+    given, shape = values_of(align(X, sample_weight, "sample_weight"), "sample_weight"), np.shape(X)
+    if given.ndim != 1 or len(shape) != 2:
+        return given
+    if len(given) != shape[0]:
+        raise ValueError(
+            f"sample_weight has shape {given.shape}: give one weight for each of the {shape[0]} "
+            "rows of X, or an array of its shape"
+        )
+    return given[:, None]
 
 
 class _OneSignalMixin:
@@ -120,11 +170,19 @@ class _OneSignalMixin:
         `weights` has the shape of a row or of `X`. The result comes in the container of `X`.
         """
         if (X.ndim if hasattr(X, "ndim") else values_of(X, "X").ndim) == 1:
-            return self._denoise(X, weights)
-        return _RowDenoiser.transform(self, X, weights)
+            return wrap_like(X, self._denoise(X, weights))
+        x = _RowDenoiser.transform(self, X, weights)
+        named = is_table(X) and (labels := labels_of(X)) and isinstance(labels[1].labels[0], str)
+        # Names that `fit` never saw would contradict those it gives.
+        if type(x) is not np.ndarray or (named and not hasattr(self, "feature_names_in_")):
+            return x
+        return wrap_like(X, x)
 
-    def fit_transform(self: Any, X: Any, y: Any = None, weights: ArrayLike | None = None) -> Any:
+    def fit_transform(
+        self: Any, X: Any, y: Any = None, weights: ArrayLike | None = None, **aliases: Any
+    ) -> Any:
         """Fit, then transform, with the same weights."""
+        weights = _either_weights(X, weights, **aliases)
         return self.fit(X, y, weights).transform(X, weights)
 
 

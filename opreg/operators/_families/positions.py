@@ -1,30 +1,26 @@
 """Turns numbers, dates or durations into the positions of samples."""
 
 import datetime
+import sys
 from typing import Any
 
 import numpy as np
 
-from opreg._support.checks import finite_array
+from opreg._support.checks import finite_array, is_instance
 from opreg._support.types import Floats
 
 
 def as_positions(t: Any, n: int) -> Floats:
     """n rising float64 positions, in a private array. Times count in their median step."""
-    values = _as_array(t)
+    values, _ = read_positions(t, "t")
     if values.shape != (n,):
         raise ValueError(f"t has shape {values.shape}: give {n} positions, one for each sample")
-    is_time = values.dtype.kind in "mM"
-    if is_time and np.isnat(values).any():
-        raise ValueError(f"t[{np.isnat(values).argmax()}] is NaT: drop that sample, or date it")
-    if not is_time and values.dtype.kind not in "iu":
-        values = finite_array(values, "t")
     _require_rising(values)
     if values.dtype.kind == "f":
         return values.copy()
     # Epoch counts have more digits than a float, so subtract first. Unsigned, it cannot overflow.
     ticks = values.astype(np.int64).view(np.uint64)
-    elapsed = ticks - ticks[0]
+    elapsed, is_time = ticks - ticks[0], values.dtype.kind in "mM"
     unit = np.sort(np.diff(elapsed))[(n - 2) // 2] if is_time and n > 1 else np.uint64(1)
     whole, part = np.divmod(elapsed, unit)
     positions = whole + part / unit
@@ -32,18 +28,48 @@ def as_positions(t: Any, n: int) -> Floats:
     return positions
 
 
-def _as_array(t: Any) -> np.ndarray:
+def read_positions(t: Any, name: str) -> tuple[np.ndarray, str]:
+    """As finite float64, integers, or NumPy's times in UTC; and what they are, in words."""
+    values = _as_array(t, name)
+    if is_instance(values, "pandas", "PeriodIndex"):
+        # Their ordinals, which are evenly spaced. Any unit cancels.
+        values, kind = values.asi8.view("m8[s]"), f"periods of frequency {values.freqstr}"
+    else:
+        kind = {"M": "dates", "m": "durations"}.get(values.dtype.kind, "numbers")
+    if kind != "numbers" and (undated := np.isnat(values)).any():
+        raise ValueError(f"{name}[{undated.argmax()}] is NaT: drop that sample, or date it")
+    return values if values.dtype.kind in "iumM" else finite_array(values, name), kind
+
+
+def _as_array(t: Any, name: str) -> Any:
+    """An array, or else a PeriodIndex."""
+    if is_instance(t, "xarray", "DataArray") and t.ndim == 1 and t.dims[0] == t.name:
+        t = t.to_index()  # older versions of xarray keep a time zone nowhere else
     times = getattr(t, "array", t)  # the values of a pandas Series or Index
-    if hasattr(times, "to_timestamp") and hasattr(times, "asi8"):  # periods
-        return times.asi8.view("m8[s]")  # their ordinals; any unit cancels
+    if hasattr(times, "to_timestamp") and hasattr(times, "asi8"):
+        return sys.modules["pandas"].PeriodIndex(times)
     if getattr(times, "tz", None) is not None and hasattr(times, "tz_convert"):
         t = times.tz_convert(None)
     if np.ma.is_masked(t):
-        raise ValueError("t has masked entries: drop those samples, or give their positions")
+        raise ValueError(f"{name} has masked entries: drop those samples, or give their positions")
     values = np.asarray(t)
-    if values.dtype == object and values.ndim == 1:
-        return np.array([_as_scalar(value) for value in values])
-    return values
+    if values.dtype != object or values.ndim != 1:
+        return values
+    if any(is_instance(value, "pandas", "Period") for value in values):
+        return _as_periods(values, name)
+    scalars = [_as_scalar(value) for value in values]
+    if any(isinstance(value, np.datetime64 | np.timedelta64) for value in scalars):
+        for i, value in enumerate(scalars):
+            if not isinstance(value, np.datetime64 | np.timedelta64):
+                raise ValueError(f"{name}[{i}] is {value!r}: drop that sample, or date it")
+    return np.array(scalars)
+
+
+def _as_periods(values: np.ndarray, name: str) -> Any:
+    try:
+        return sys.modules["pandas"].PeriodIndex(values)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold periods of one frequency ({error})") from None
 
 
 def _as_scalar(value: Any) -> Any:
