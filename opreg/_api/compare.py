@@ -45,6 +45,17 @@ class Comparison:
         The Solution for each label.
     sigma : float
         The noise level behind every risk.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> import numpy as np
+    >>> b = np.random.default_rng(0).normal(np.repeat([0, 4, 1], 50), 0.5)
+    >>> comparison = opreg.compare(b, ["tv", "db4"])
+    >>> [row.operator for row in comparison]
+    ['tv', 'db4']
+    >>> comparison.solutions[comparison.best].x.shape
+    (150,)
     """
 
     __module__ = "opreg"  # the path that pickles record
@@ -114,6 +125,14 @@ def compare(
         The clean signal, which adds the true error to the table.
 
     The other parameters are those of `solve`, and `progress` shows a bar.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> import numpy as np
+    >>> b = np.random.default_rng(0).normal(np.repeat([0, 4, 1], 50), 0.5)
+    >>> opreg.compare(b, ["tv", ("trend", {"degree": 2}), "db4"]).best
+    'tv'
     """
     rows = lone_signal(b, weights, channel_axis)
     options = check_options(mode, solver, sigma, tol, bounds)

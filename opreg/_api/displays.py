@@ -31,9 +31,28 @@ class _Display:
 
 
 class FitDisplay(_Display):
-    """A 1-D signal, its fit and the fit's knots. Artists: `data_`, `line_`, `knots_`.
+    """A plot of a 1-D signal, its fit and the fit's knots. `from_solution` makes and draws one.
 
-    `knots` are positions in samples, which may fall between two; `t` labels the samples.
+    Parameters
+    ----------
+    b, x : array-like
+        The data and the fit.
+    knots : array-like
+        Positions in samples, which may fall between two.
+    t : array-like, optional
+        Where each sample is drawn. By default, at its label or its number.
+
+    Attributes
+    ----------
+    ax_, figure_, data_, line_, knots_
+        The axes, the figure and the artists, once it has been drawn.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> b = [0, 0, 1, 1]
+    >>> opreg.FitDisplay.from_solution(opreg.solve(b, "tv", 0.5), b).knots
+    array([1.5])
     """
 
     def __init__(
@@ -82,7 +101,26 @@ class FitDisplay(_Display):
 
 
 class PathDisplay(_Display):
-    """The fits along the path of a 1-D signal, coloured by λ. Artists: `lines_`, `colorbar_`."""
+    """A plot of the fits along the path of a 1-D signal, coloured by λ. `from_path` draws one.
+
+    Parameters
+    ----------
+    path : SolutionPath
+    t : array-like, optional
+        Where each sample is drawn. By default, at its number.
+
+    Attributes
+    ----------
+    ax_, figure_, lines_, colorbar_
+        The axes, the figure and the artists, once it has been drawn.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> path = opreg.solve_path([0, 0, 1, 1], "tv", [0.25, 0.5, 1])
+    >>> len(opreg.PathDisplay.from_path(path).lines_)
+    3
+    """
 
     def __init__(self, path: SolutionPath, *, t: ArrayLike | None = None) -> None:
         self.path, self.t = path, _positions(_line(path.x[0], "each signal of the path"), t)
@@ -106,7 +144,25 @@ class PathDisplay(_Display):
 
 
 class RiskDisplay(_Display):
-    """The estimated risk along a path, with its least value. Artists: `line_`, `best_`."""
+    """A plot of the estimated risk along a path, with its least value. `from_path` draws one.
+
+    Parameters
+    ----------
+    path : SolutionPath
+
+    Attributes
+    ----------
+    ax_, figure_, line_, best_
+        The axes, the figure and the artists, once it has been drawn.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> import numpy as np
+    >>> b = np.random.default_rng(0).normal(np.repeat([0, 4, 1], 50), 0.5)
+    >>> opreg.RiskDisplay.from_path(opreg.solve_path(b)).ax_.get_xscale()
+    'log'
+    """
 
     def __init__(self, path: SolutionPath) -> None:
         self.path = path
@@ -128,7 +184,26 @@ class RiskDisplay(_Display):
 
 
 class ComparisonDisplay(_Display):
-    """Each operator's estimated risk, beside its true error if known. Artists: `bars_`."""
+    """A bar chart of each operator's estimated risk, beside its true error if that is known.
+
+    Parameters
+    ----------
+    comparison : Comparison
+
+    Attributes
+    ----------
+    ax_, figure_, bars_
+        The axes, the figure and the artists, once it has been drawn.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> import numpy as np
+    >>> b = np.random.default_rng(0).normal(np.repeat([0, 4, 1], 50), 0.5)
+    >>> display = opreg.ComparisonDisplay.from_comparison(opreg.compare(b, ["tv", "db4"]))
+    >>> [label.get_text() for label in display.ax_.get_yticklabels()]
+    ['tv', 'db4']
+    """
 
     def __init__(self, comparison: Comparison) -> None:
         self.comparison = comparison

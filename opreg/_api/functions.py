@@ -13,9 +13,9 @@ from opreg._api.batch import denoise_rows
 from opreg._api.channels import axes_with_channels, channel_weights, lone_signal
 from opreg._api.method import Bounds, Method, check_method, check_options
 from opreg._data.containers import bare, is_lazy, signal_axes, values_of, wrap_like
-from opreg._data.rows import Rows, as_rows, layout_of
 from opreg._data.fills import warn_of_loose_fills
 from opreg._data.labels import align, index_along, labels_of
+from opreg._data.rows import Rows, as_rows, layout_of
 from opreg._data.times import warn_of_ignored_times
 from opreg._support.checks import flag, require_samples, thread_count
 from opreg._support.types import Mode, Shape
@@ -86,8 +86,14 @@ def denoise(
 
     Examples
     --------
-    >>> denoise([0, 0, 1, 1], "tv", 0.5)
+    >>> import opreg
+    >>> opreg.denoise([0, 0, 1, 1], "tv", 0.5)
     array([0.25, 0.25, 0.75, 0.75])
+
+    A missing sample is filled by the fit.
+
+    >>> opreg.denoise([0, 1, None, 3], "trend", 0.5).round(6)
+    array([0., 1., 2., 3.])
     """
     lazy = is_lazy(b)
     values = bare(b) if lazy else values_of(b, "b")
@@ -141,6 +147,15 @@ def solve(
     Solution
         Its `x` has the shape, container and precision of `b`; the certificate is of the float64
         values. `coef` and `dual` are flat float64 arrays.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> solution = opreg.solve([0, 0, 1, 1], "tv", 0.5)
+    >>> solution.coef
+    array([0. , 0.5, 0. ])
+    >>> solution.exact, solution.df
+    (True, 2)
     """
     rows = lone_signal(b, weights, channel_axis)
     options = check_options(mode, solver, sigma, tol, bounds)
@@ -176,6 +191,14 @@ def lam_max(
     """The least λ at which Dx = 0, so that x is the least-squares fit to `b` from ker D.
 
     The parameters are those of `solve`. It costs one solve, or several if D is redundant.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> opreg.lam_max([0, 0, 1, 1], "tv")
+    1.0
+    >>> opreg.denoise([0, 0, 1, 1], "tv", 1.0)
+    array([0.5, 0.5, 0.5, 0.5])
     """
     rows = lone_signal(b, weights, channel_axis)
     options = check_options(mode, bounds=bounds)

@@ -46,6 +46,12 @@ def lasso(A: Any, b: ArrayLike, lam: float) -> Solution:
     -----
     ConvergenceWarning
         If the result fails its certificate.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> opreg.lasso([[1, 0], [0, 1]], [3, 0.5], 1.0).coef
+    array([2., 0.])
     """
     lam = non_negative_number(lam, "lam")
     dictionary = _as_dictionary(A)

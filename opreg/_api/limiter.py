@@ -72,6 +72,12 @@ def tv_limit(
     Returns
     -------
     A new object like `u`: float32 if `u` is, otherwise float64.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> opreg.tv_limit([0, -0.25, 1.25, 1], 0.5)
+    array([0.125, 0.125, 0.875, 0.875])
     """
     if (lam is not None and target_tv is not None) or lam is target_tv is bounds is None:
         raise ValueError(
@@ -140,6 +146,15 @@ class TVLimiter:
         The steps seen so far.
     n_calls : int
         How many of them were limited.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> limiter = opreg.TVLimiter([0, 0, 1, 1], 0.5, every=1)
+    >>> limiter([0, -0.25, 1.25, 1])
+    array([0.125, 0.125, 0.875, 0.875])
+    >>> limiter.n_calls
+    1
     """
 
     __module__ = "opreg"  # the path that pickles record

@@ -33,6 +33,13 @@ class SolutionPath:
     sure : Stein's estimate of the mean squared error, which by chance can be negative.
     exact : whether each certificate holds.
     sigma : the noise level behind `sure`.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> path = opreg.solve_path([0, 0, 1, 1], "tv", [0.5, 2])
+    >>> path.lams, path.df
+    (array([2. , 0.5]), array([1, 2]))
     """
 
     __module__ = "opreg"  # the path that pickles record
@@ -75,6 +82,13 @@ def solve_path(
         How many there are by default.
 
     The other parameters are those of `solve`, and `progress` shows a bar.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> opreg.solve_path([0, 0, 1, 1], "tv", [2, 0.5]).x
+    array([[0.5 , 0.5 , 0.5 , 0.5 ],
+           [0.25, 0.25, 0.75, 0.75]])
     """
     rows = lone_signal(b, weights, channel_axis)
     options = check_options(mode, solver, sigma, tol, bounds)

@@ -31,6 +31,15 @@ class Solution:
     n_steps : the steps or iterations that the back end took.
     solver : the name of that back end.
     history : for "di", "pdhg" and "admm", the "objective" and the "time" in seconds at each step.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> solution = opreg.solve([0, 0, 1, 1], "tv", 0.5)
+    >>> solution.x
+    array([0.25, 0.25, 0.75, 0.75])
+    >>> solution.objective, solution.exact
+    (0.75, True)
     """
 
     __module__ = "opreg"  # the name that pickles keep

@@ -204,7 +204,8 @@ class AnalysisDenoiser(_OneSignalMixin, _RowDenoiser):
 
     Examples
     --------
-    >>> AnalysisDenoiser("tv", 0.5).fit_transform([0, 0, 1, 1])
+    >>> import opreg
+    >>> opreg.AnalysisDenoiser("tv", 0.5).fit_transform([0, 0, 1, 1])
     array([0.25, 0.25, 0.75, 0.75])
     """
 
@@ -231,7 +232,14 @@ class AnalysisDenoiser(_OneSignalMixin, _RowDenoiser):
 
 
 class SynthesisDenoiser(_OneSignalMixin, _RowDenoiser):
-    """`AnalysisDenoiser` with the mode fixed: minimises ‖z‖₁ + the misfit of x in D†z + ker D."""
+    """`AnalysisDenoiser` with the mode fixed: minimises ‖z‖₁ + the misfit of x in D†z + ker D.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> opreg.SynthesisDenoiser("tv", 0.5).fit_transform([0, 0, 1, 1])
+    array([0.25, 0.25, 0.75, 0.75])
+    """
 
     __module__ = "opreg"  # the path that pickles record
     mode = "synthesis"

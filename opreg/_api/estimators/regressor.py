@@ -41,6 +41,14 @@ class GeneralizedLasso(RegressorMixin, VersionedEstimator):
     objective_, gap_, exact_ : as in `Solution`, but the gap leaves out what rounding explains.
     operator_ : Operator
     n_features_in_, feature_names_in_ : as in scikit-learn.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> import numpy as np
+    >>> model = opreg.GeneralizedLasso("tv", 0.5, fit_intercept=False)
+    >>> model.fit(np.eye(4), [0, 0, 1, 1]).coef_
+    array([0.25, 0.25, 0.75, 0.75])
     """
 
     __module__ = "opreg"  # the path that pickles record
