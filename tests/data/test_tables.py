@@ -150,6 +150,7 @@ TIMES = {
     "array of periods": MONTHS.to_numpy(),
     "xarray periods": xr.DataArray(range(4), {"t": MONTHS}).t,
     "xarray zoned": xr.DataArray(range(4), {"t": ZONED}).t,
+    "xarray zoned, renamed": xr.DataArray(range(4), {"t": ZONED}).t.rename("when"),
     "polars dates": pl.Series(DAYS),
     "polars zoned": pl.Series(DAYS).cast(pl.Datetime).dt.replace_time_zone("Asia/Tokyo"),
     "polars durations": pl.Series(DAYS) - DAYS[0],

@@ -43,7 +43,7 @@ def read_positions(t: Any, name: str) -> tuple[np.ndarray, str]:
 
 def _as_array(t: Any, name: str) -> Any:
     """An array, or else a PeriodIndex."""
-    if is_instance(t, "xarray", "DataArray") and t.ndim == 1 and t.dims[0] == t.name:
+    if hasattr(t, "to_index") and t.ndim == 1:
         t = t.to_index()  # older versions of xarray keep a time zone nowhere else
     times = getattr(t, "array", t)  # the values of a pandas Series or Index
     if hasattr(times, "to_timestamp") and hasattr(times, "asi8"):
