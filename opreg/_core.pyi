@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 from scipy.sparse import csr_array
 
-from opreg._support.types import Floats, Integers, PerSignal
+from opreg._support.types import Flags, Floats, Integers, PerSignal
 
 # batch.hpp
 
@@ -168,6 +168,35 @@ def advance_rows(
 def find_change_points(
     b: Floats, weights: Floats | None, radii: Floats, start: Floats | None, /
 ) -> tuple[Floats, Floats, int]: ...
+
+# A grid is a `Grid`, and evidence is (objective, gap, error). The limit is as for `solve_band`.
+def solve_knots(
+    grid: tuple,
+    b: Floats,
+    weights: Floats | None,
+    lam: float,
+    start: Floats | None,
+    most_knots: int,
+    threads: int,
+    limit: float,
+    /,
+) -> tuple[Floats, Floats, Floats, int, bool, tuple[float, float, float]]: ...
+def certify_knots(
+    grid: tuple,
+    b: Floats,
+    weights: Floats | None,
+    lam: float,
+    x: Floats,
+    coef: Floats,
+    limit: float,
+    /,
+) -> tuple[float, float, float]: ...
+def has_dense_knots(
+    grid: tuple, b: Floats, weights: Floats | None, lam: float, spacing: float, /
+) -> bool: ...
+def spline_pieces(grid: tuple, x: Floats, knots: Integers, limit: float, /) -> Floats: ...
+def spline_dimension(grid: tuple, knots: Integers, observed: Flags, /) -> int: ...
+def b_splines(grid: tuple, knots: Integers, /) -> tuple[Floats, list[Floats]]: ...
 
 class Crew:
     def join(self) -> None: ...

@@ -4,6 +4,7 @@
 #include "bindings/di.hpp"
 #include "bindings/groups.hpp"
 #include "bindings/interior.hpp"
+#include "bindings/knots.hpp"
 #include "bindings/maxflow.hpp"
 #include "bindings/wavelet.hpp"
 
@@ -15,6 +16,7 @@ PYBIND11_MODULE(_core, module) {
   bind_di(module);
   bind_groups(module);
   bind_interior(module);
+  bind_knots(module);
   bind_maxflow(module);
   bind_wavelet(module);
 

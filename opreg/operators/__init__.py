@@ -21,7 +21,7 @@ from opreg.operators._structure.definition import Coupling
 from opreg.operators._structure.grouping import Grid, labels_of
 from opreg.operators._structure.matrices import reciprocal, row_norms
 from opreg.operators._structure.null_space import null_space
-from opreg.operators._structure.patterns import Chain, Graph
+from opreg.operators._structure.patterns import Chain, Graph, Trend
 from opreg.operators._structure.structure import Structure
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "OperatorLike",
     "Stack",
     "Structure",
+    "Trend",
     "across_channels",
     "as_operator",
     "get_operator",

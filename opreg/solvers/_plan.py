@@ -42,7 +42,7 @@ def _make_plan(problem: Problem, solver: str) -> Plan:
 
     backend = choose(problem.signals(0), solver)  # the first signal stands for a batch
     steps += [ZeroLam, Offset] if at_zero else [Offset]
-    if Deflation.is_needed(problem) and not at_zero:
+    if backend.name != "knots" and Deflation.is_needed(problem) and not at_zero:
         steps.append(Deflation)
     if backend.needs_moderate_lam:
         steps.append(ModerateLam)

@@ -1,7 +1,7 @@
 """The list of back ends, and the choice among them."""
 
 from opreg.solvers._backend import Backend
-from opreg.solvers._backends import band, chain, di, groups, maxflow, sparse
+from opreg.solvers._backends import band, chain, di, groups, knots, maxflow, sparse
 from opreg.solvers._backends.first_order import admm, pdhg
 from opreg.solvers._backends.orthogonal import backend as orthogonal
 from opreg.solvers._face.rank import leans_on_light_rows
@@ -10,7 +10,7 @@ from opreg.solvers._problem import Problem
 _DIRECT = [chain.BACKEND, orthogonal.BACKEND, maxflow.BACKEND]
 _GENERAL = [band.BACKEND, sparse.BACKEND]
 _AUTOMATIC = [*_DIRECT, *_GENERAL, groups.BACKEND]
-_BY_NAME = [di.BACKEND, pdhg.BACKEND, admm.BACKEND]
+_BY_NAME = [knots.BACKEND, di.BACKEND, pdhg.BACKEND, admm.BACKEND]
 _BACKENDS = {backend.name: backend for backend in _AUTOMATIC + _BY_NAME}
 
 

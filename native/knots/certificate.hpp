@@ -1,0 +1,155 @@
+// How far the spline of a solved face is from the true minimiser. Each condition is judged alone
+// and in the units of x, from a sweep of the samples, so no allowance grows with λ‖D‖.
+#pragma once
+
+#include "knots/sweep.hpp"
+
+namespace opreg::knots {
+
+// A wrong sign or a violated bound counts as rounding if mending it moves x by less than this share
+// of the data's range. It is far below the promise, so that the support is the true one as well.
+inline constexpr double kDegenerate = 1e-11;
+// A share of the range that only double-double arithmetic can tell from 0.
+inline constexpr double kUnseen = 1e-20;
+
+struct Judgement : Evidence {
+  double dual_error;  // relative to the largest |y|
+};
+
+// It uses up the face.
+template <class Real, int Order>
+class Certificate {
+ public:
+  Certificate(Face<Real, Order>& face, const Sweep<Real, Order>& sweep)
+      : face_(face), samples_(face.samples()), sweep_(sweep) {
+    for (Index j = 0; j < face.count(); ++j) {
+      const auto& piece = face.pieces[j];
+      misfit_ += sweep.records[j].misfit, total_weight_ += rounded(piece.run.total_weight);
+      largest_dual_ = max(largest_dual_, sweep.records[j].largest_dual);
+      if (j == 0) continue;
+      const double coef = samples_.gain * abs(samples_.scales[piece.start - 1]) * piece.aim();
+      penalty_ += abs(coef), wrong_signs_ += max(-coef, 0.0);
+      largest_dual_ = max(largest_dual_, samples_.bound(piece.start));
+    }
+  }
+
+  Judgement judge() {
+    const double objective = penalty_ + misfit_ / 2 / samples_.lam;
+    const double off_face = distance_from_face();
+    const double dual_error = largest_mismatch() > 0 ? largest_mismatch() / largest_dual_ : 0;
+    const Move newton = newton_step();
+    const Move mending = mending_step();
+    const bool holds = mending.largest <= kDegenerate * samples_.range;
+    // A signal that is a polynomial has an objective of 0, which no precision would be enough for.
+    const double unseen = total_weight_ * std::pow(kUnseen * samples_.range, 2);
+    const double energy = max(newton.energy + mending.energy - unseen, 0.0);
+    const double gap = holds ? energy / 2 / samples_.lam : plain_gap();
+    const double error = off_face + newton.largest + mending.largest;
+    return {{objective, gap == 0 ? 0 : gap / objective, holds && error >= 0 ? error : kInfinity},
+            dual_error};
+  }
+
+ private:
+  using State = Vector<Real, Order>;
+
+  struct Move {
+    double largest = 0;  // max|δx| over the observed samples
+    double energy = 0;   // Σ w·δx²
+  };
+
+  // Every Newton basis function rises along the piece, so this bounds the polynomial on it.
+  static double bound_on(const Piece<Real, Order>& piece, const State& state) {
+    return rounded(piece.run.state_after(magnitudes(state))[0]);
+  }
+
+  // Condition 1. The pieces join by construction, to the rounding of the terms that make them up.
+  double distance_from_face() const {
+    double terms = 0;
+    for (const auto& piece : face_.pieces) {
+      if (rounded(piece.run.total_weight) > 0) terms = max(terms, bound_on(piece, piece.state));
+    }
+    return face_.order() * kRoundoff<Real> * terms;
+  }
+
+  // Condition 2. The defects are the gradient on the face.
+  Move newton_step() {
+    const std::vector<State> before = states();
+    face_.solve(0, sweep_.defects);
+    return move_from(before);
+  }
+
+  // Condition 3. The move to the face that has the rows in doubt, and not the wrong signs.
+  Move mending_step() {
+    if (sweep_.peaks.empty() && wrong_signs_ == 0) return {};
+    std::vector<Knot> entering;
+    for (const Peak& peak : sweep_.peaks) entering.push_back({peak.site, 0});
+    face_.insert(entering);
+    face_.solve();
+    const std::vector<State> before = states();
+    auto peak = sweep_.peaks.begin();
+    for (auto& piece : face_.pieces) {
+      if (piece.aim() < 0 && samples_.scales[piece.start - 1] != 0) piece.sign = 0;
+      if (peak != sweep_.peaks.end() && peak->site == piece.start) piece.sign = (peak++)->sign;
+    }
+    const bool unobserved = face_.solve();
+    Move move = move_from(before);
+    if (unobserved) move.largest += through_unobserved();
+    return move;
+  }
+
+  // An unobserved spline passes a violation on to knots that no face at hand shows. It is charged
+  // as a relative change of λ, which changes the residual by no larger a share.
+  double through_unobserved() const {
+    double share = 0;
+    for (const Peak& peak : sweep_.peaks) {
+      const double bound =
+          samples_.bound(peak.site) > 0 ? samples_.bound(peak.site) : samples_.unit_bound;
+      share = max(share, (peak.excess + peak.noise) / bound);
+    }
+    return min(share, 1.0) * std::sqrt(misfit_ / samples_.lightest);
+  }
+
+  double largest_mismatch() const {
+    double largest = 0;
+    for (const auto& record : sweep_.records) {
+      largest = max(largest, record.mismatch);
+    }
+    return largest;
+  }
+
+  // The duality gap, with the dual shrunk into its box.
+  double plain_gap() const {
+    double shrink = 0;
+    for (const Peak& peak : sweep_.peaks) {
+      if (peak.excess > 0)
+        shrink = max(shrink, peak.excess / (peak.excess + samples_.bound(peak.site)));
+    }
+    return 2 * wrong_signs_ + shrink * penalty_ + shrink * shrink * misfit_ / 2 / samples_.lam;
+  }
+
+  std::vector<State> states() const {
+    std::vector<State> all;
+    all.reserve(face_.count());
+    for (const auto& piece : face_.pieces) all.push_back(piece.state);
+    return all;
+  }
+
+  Move move_from(const std::vector<State>& before) const {
+    Move move;
+    for (Index j = 0; j < face_.count(); ++j) {
+      const auto& piece = face_.pieces[j];
+      const State change = piece.state - before[j];
+      const double energy = piece.run.misfit.energy(change);
+      const double size = min(bound_on(piece, change), std::sqrt(energy / samples_.lightest));
+      move = {std::isnan(size) ? kInfinity : max(move.largest, size), move.energy + energy};
+    }
+    return move;
+  }
+
+  Face<Real, Order>& face_;
+  const Samples& samples_;
+  const Sweep<Real, Order>& sweep_;
+  double total_weight_ = 0, misfit_ = 0, penalty_ = 0, wrong_signs_ = 0, largest_dual_ = 0;
+};
+
+}  // namespace opreg::knots

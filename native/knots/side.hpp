@@ -1,0 +1,28 @@
+// The dual inside a piece is found from the nearer end, and relative to its value there. On a long
+// piece, rows beside a knot differ by less than the rounding of y itself, but not of that change.
+#pragma once
+
+#include "knots/face.hpp"
+
+namespace opreg::knots {
+
+template <class Real, int Order>
+struct Side {
+  Index anchor;                 // the end of the piece
+  Real base;                    // the last entry of the costate there
+  Vector<Real, Order> costate;  // less `base` in its last entry
+
+  Side(Index end, Vector<Real, Order> at_end)
+      : anchor(end), base(at_end.back()), costate(std::move(at_end)) {
+    costate.back() = 0;
+  }
+
+  double excess(Real change, double bound) const {
+    return max(rounded(change + (base - bound)), -rounded(change + (base + bound)));
+  }
+  Peak peak(Index site, Real change, double bound, double noise = 0) const {
+    return {site, rounded(change + base) > 0 ? 1 : -1, excess(change, bound), noise};
+  }
+};
+
+}  // namespace opreg::knots
