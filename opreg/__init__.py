@@ -13,6 +13,7 @@ from opreg._api.functions import denoise, lam_max, solve
 from opreg._api.lasso import lasso
 from opreg._api.limiter import TVLimiter, tv_limit
 from opreg._api.path import SolutionPath, solve_path
+from opreg._api.restore import restore
 from opreg._released import keep_paths
 from opreg._support.config import config_context, get_config, set_config
 from opreg.operators import (
@@ -48,6 +49,7 @@ __all__ = [
     "lasso",
     "list_operators",
     "register_operator",
+    "restore",
     "set_config",
     "solve",
     "solve_path",

@@ -30,16 +30,20 @@ void move_dual(const GroupedRows& rows, const Iterate<double>& iterate, Index fi
   for (Index group = first; group < end; ++group) {
     const Index begin = rows.starts[group], stop = rows.starts[group + 1];
     const double step = size * rows.step_factors[group];
+    const auto move = [&](Index i, double next) {
+      iterate.y[i] = next + overshoot * (next - iterate.y[i]);
+    };
     double squared_norm = 0;
     for (Index i = begin; i < stop; ++i) {
       trial[i] = iterate.y[i] + step * row_product(rows.matrix, i, iterate.leading);
       squared_norm += trial[i] * trial[i];
     }
-    const double factor = shrinkage(squared_norm, safe_radius<double>(stop - begin));
-    for (Index i = begin; i < stop; ++i) {
-      const double next = factor * trial[i];
-      iterate.y[i] = next + overshoot * (next - iterate.y[i]);
+    if (stop == begin + 1) {
+      move(begin, min(max(trial[begin], -1.0), 1.0));
+      continue;
     }
+    const double factor = shrinkage(squared_norm, safe_radius<double>(stop - begin));
+    for (Index i = begin; i < stop; ++i) move(i, factor * trial[i]);
   }
 }
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csr_array
 
+from opreg._support import cache
 from opreg._support.pickling import FORMAT_VERSION, require_readable
 from opreg._support.types import Floats
 from opreg.operators._families.catalogue import FAMILIES, define
@@ -117,15 +118,19 @@ class Operator:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         require_readable(state["version"], self)
-        if "csr" in state:
-            definition = from_matrix(to_canonical(csr_array(state["csr"], shape=state["shape"])))
-        elif "channels" in state:
-            definition = with_channels(structure_of(state["each"]).definition, state["channels"])
-        elif "groups" in state:
-            definition = with_labels(structure_of(state["rows"]).definition, state["groups"])
-        else:
-            definition = define(FAMILIES[state["family"]], state["shape"], state["params"])
-        self._structure = Structure(definition)
+        # Workers are sent the same operator with every task.
+        built = cache.fetch("pickle", state, lambda: from_definition(_defined_by(state)))
+        self._structure = built._structure
+
+
+def _defined_by(state: dict[str, Any]) -> Definition:
+    if "csr" in state:
+        return from_matrix(to_canonical(csr_array(state["csr"], shape=state["shape"])))
+    if "channels" in state:
+        return with_channels(structure_of(state["each"]).definition, state["channels"])
+    if "groups" in state:
+        return with_labels(structure_of(state["rows"]).definition, state["groups"])
+    return define(FAMILIES[state["family"]], state["shape"], state["params"])
 
 
 def from_definition(definition: Definition) -> Operator:

@@ -2,6 +2,9 @@
 
 from opreg.solvers._backend import Settings
 from opreg.solvers._backends.choice import check_solver
+from opreg.solvers._groups.data import DEFAULT_TOL
+from opreg.solvers._inverse.problem import Forward, InverseProblem
+from opreg.solvers._inverse.restoration import Restoration, is_exactly_solvable, solve_exactly
 from opreg.solvers._lam_max import lam_max
 from opreg.solvers._lasso.dictionary import (
     DenseDictionary,
@@ -17,19 +20,25 @@ from opreg.solvers._route import Answer, minimise, solve, tolerance
 from opreg.solvers._solution import Solution, warn_inexact, warn_unless_solved
 
 __all__ = [
+    "DEFAULT_TOL",
     "Answer",
     "DenseDictionary",
     "Dictionary",
+    "Forward",
+    "InverseProblem",
     "Problem",
     "ProductDictionary",
+    "Restoration",
     "Settings",
     "Solution",
     "SparseDictionary",
     "check_solver",
+    "is_exactly_solvable",
     "lam_max",
     "minimise",
     "simplest_mode",
     "solve",
+    "solve_exactly",
     "solve_lasso",
     "solve_regression",
     "tolerance",

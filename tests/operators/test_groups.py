@@ -81,6 +81,8 @@ def test_groups_survive_stacks_weights_and_axes():
     )
     weighted = opreg.get_operator("tv", x.shape, isotropic=True, row_weights=2)
     assert penalty(weighted, x) == pytest.approx(2 * isotropic(x))
+    twice = opreg.get_operator(weighted, x.shape, row_weights=3)
+    assert penalty(twice, x) == pytest.approx(6 * isotropic(x))
     lines = opreg.get_operator(lambda n: opreg.get_operator("identity", n, groups=[0] * n), x.shape)
     assert penalty(lines, x) == pytest.approx(sum(np.linalg.norm(x, axis=a).sum() for a in (0, 1)))
 
@@ -120,3 +122,8 @@ def test_pickles_keep_their_groups(make):
 def test_bad_groups_are_explained(name, params, message):
     with pytest.raises((ValueError, TypeError), match=message):
         opreg.get_operator(name, (4, 4), **params)
+
+
+def test_a_pickle_that_arrives_twice_is_built_once():
+    sent = pickle.dumps(opreg.get_operator("trend", 50, t=np.arange(50) ** 1.5))
+    assert structure_of(pickle.loads(sent)) is structure_of(pickle.loads(sent))

@@ -54,7 +54,7 @@ def with_pixel_groups(
         return _regrouped(definition, None)
 
     def labels() -> Integers:
-        starts = [np.arange(line(recipe, n).shape[0]) % n for n in shape]
+        starts = [labels_of(None, line(recipe, n).shape[0]) % np.int32(n) for n in shape]
         pixels = [labels_on_axis(starts[axis], n, shape, axis) for axis, n in enumerate(shape)]
         return numbered(np.concatenate(pixels))
 

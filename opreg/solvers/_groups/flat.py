@@ -6,14 +6,17 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, lsqr
 
+from opreg._support.config import require_memory
 from opreg._support.types import Floats
 from opreg.operators import Structure, grid_of, null_space
 from opreg.solvers._groups.balance import Balance, into_balls
 from opreg.solvers._groups.data import Answer, Data, Terms
 from opreg.solvers._groups.penalty import Penalty
 
-_ROUNDING = 1e-9  # in the largest norm of y, at the very end of the path
+_ROUNDING = 1e-9  # in a vector of unit norm
+_SPARE_VECTORS, _ACCURACY = 4, 1e-14
 
 
 def kernel_basis(penalty: Penalty) -> tuple[int, Floats]:
@@ -23,7 +26,25 @@ def kernel_basis(penalty: Penalty) -> tuple[int, Floats]:
     if grid := grid_of(structure.definition):
         return grid.channels, np.full((n // grid.channels, 1), (n // grid.channels) ** -0.5)
     count, one = structure.definition.channels or (1, structure.definition)
-    return count, structure.remember("kernel of a channel", lambda: null_space(Structure(one)))
+    return count, structure.remember("kernel of a channel", lambda: _kernel_of(Structure(one)))
+
+
+def _kernel_of(structure: Structure) -> Floats:
+    """A fast transform's is found from what its rows leave of random vectors."""
+    if not structure.matrix_free:
+        return null_space(structure)
+    n, generator = structure.shape[1], np.random.default_rng(0)
+    adjoint = LinearOperator(structure.shape[::-1], structure.adjoint, structure.apply, dtype=float)
+    width = max(n - structure.shape[0], 0) + _SPARE_VECTORS
+    while True:
+        require_memory(24 * n * width, "a basis of the operator's null space", "use more levels")
+        block = generator.standard_normal((min(width, n), n)) / np.sqrt(n)
+        for vector in block:
+            vector -= adjoint @ lsqr(adjoint, vector, atol=_ACCURACY, btol=_ACCURACY)[0]
+        _, sizes, basis = linalg.svd(block, full_matrices=False)
+        if sizes[-1] < _ROUNDING or width >= n:
+            return basis[sizes >= _ROUNDING].T
+        width *= 2
 
 
 class FlatFit:

@@ -37,9 +37,11 @@ class GridPenalty(Penalty):
         return self.pack(self.coef(x))
 
     def adjoint(self, y: Floats) -> Floats:
-        planes = y.reshape(self._layout)
-        axes = range(len(self.grid.shape))
-        return sum(np.roll(planes[:, a], 1, 1 + a) - planes[:, a] for a in axes).ravel()
+        force = np.zeros((self.grid.channels, *self.grid.shape))
+        for axis, plane in enumerate(y.reshape(self._layout).swapaxes(0, 1), 1):
+            force += np.roll(plane, 1, axis)
+            force -= plane
+        return force.ravel()
 
     def norms(self, rows: Floats) -> Floats:
         members = prod(self._layout[:2]) if self.grid.isotropic else self.grid.channels
