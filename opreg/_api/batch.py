@@ -5,7 +5,7 @@ import numpy as np
 from opreg._api.method import Method
 from opreg._data.fills import warn_of_loose_fills
 from opreg._data.rows import Rows
-from opreg._selection.choice import Choice, warn_of_edges
+from opreg._selection.choice import Choice, warn_of_choices
 from opreg._support.progress import progress_bar
 from opreg._support.threads import map_on_threads
 from opreg._support.types import Floats, Shape
@@ -60,6 +60,6 @@ def _denoise_in_blocks(method: Method, problem: Problem, shape: Shape, progress:
             parts.append((answer.x, answer.verdict.gap, answer.exact))
             advance(block.count)
     x, gap, exact = zip(*parts, strict=True)
-    warn_of_edges(choices)
+    warn_of_choices(choices)
     method.warn_unless_solved(problem, np.hstack(gap), np.hstack(exact))
     return x[0] if len(x) == 1 else np.concatenate(x)

@@ -15,8 +15,8 @@ from opreg._api.channels import lone_signal
 from opreg._api.functions import dressed_like, solve_signal
 from opreg._api.method import Bounds, check_method, check_options
 from opreg._data.labels import align
-from opreg._selection.choice import noise_level
-from opreg._selection.risk import sure
+from opreg._selection.choice import noise_model
+from opreg._selection.error import ErrorEstimate
 from opreg._support.checks import finite_array, flag
 from opreg._support.progress import progress_bar
 from opreg._support.types import Mode
@@ -39,12 +39,14 @@ class Comparison:
     Attributes
     ----------
     rows : list of named tuples
-        `operator` (its label), `lam`, `df`, `risk` (Stein's estimate of the mean squared error),
+        `operator` (its label), `lam`, `df`, `risk` (an estimate of the mean squared error),
         `seconds` (with the choice of λ) and `error` (the true mean squared error, or None).
     solutions : dict
-        The Solution for each label.
+        The Solution for each label, whose `rule` says how its λ was chosen.
     sigma : float
         The noise level behind every risk.
+    noise : str
+        What kind of noise that is, in words.
 
     Examples
     --------
@@ -60,11 +62,20 @@ class Comparison:
 
     __module__ = "opreg"  # the path that pickles record
 
-    def __init__(self, rows: Sequence[tuple], solutions: dict[str, Solution], sigma: float) -> None:
+    def __init__(
+        self,
+        rows: Sequence[tuple],
+        solutions: dict[str, Solution],
+        sigma: float,
+        *,
+        noise: str = "white (assumed)",
+    ) -> None:
         self.rows, self.solutions, self.sigma = [Entry(*row) for row in rows], solutions, sigma
+        self.noise = noise
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), ([tuple(row) for row in self.rows], self.solutions, self.sigma)
+        rows = [tuple(row) for row in self.rows]
+        return type(self), (rows, self.solutions, self.sigma), {"noise": self.noise}
 
     @property
     def best(self) -> str:
@@ -87,10 +98,13 @@ class Comparison:
         columns = self._columns()
         lines = [columns] + [[_cell(getattr(row, name)) for name in columns] for row in self.rows]
         width = max(len(line[0]) for line in lines)
-        return "\n".join(
+        table = [
             label.ljust(width) + "".join(cell.rjust(12) for cell in cells)
             for label, *cells in lines
-        )
+        ]
+        rules = sorted({fit.rule for fit in self.solutions.values() if fit.rule})
+        chosen = f"; rule: {', '.join(rules)}" if rules else ""
+        return "\n".join([*table, f"noise: {self.noise}, σ = {self.sigma:.3g}{chosen}"])
 
     def _columns(self) -> list[str]:
         return [name for name in Entry._fields if getattr(self.rows[0], name) is not None]
@@ -144,21 +158,23 @@ def compare(
         truth = finite_array(align(b, truth, "truth"), "truth")
         if truth.shape != (shape := rows.restore(rows.b).shape):
             raise ValueError(f"truth has shape {truth.shape}: give it that of b, {shape}")
-    # Risks can be compared only at one noise level.
-    level = min(noise_level(m.problem(rows), rows.shape, m.sigma) for m in methods.values())
+    # Risks can be compared only under one model of the noise.
+    models = (noise_model(m.problem(rows), rows.shape, m.sigma, m.lam) for m in methods.values())
+    noise = min(models, key=lambda model: model.sigma)
+    known = noise if options.sigma is None else options.sigma
 
     entries, solutions = [], {}
     with progress_bar(len(methods), "operator", flag(progress, "progress")) as advance:
         for label, method in methods.items():
             problem, began = method.problem(rows), perf_counter()
-            fit = solve_signal(replace(method, sigma=level or method.sigma), problem, rows.shape)
+            fit = solve_signal(replace(method, sigma=known), problem, rows.shape)
             seconds = perf_counter() - began
-            risk = sure(problem, fit, level)
+            risk = ErrorEstimate(problem, rows.shape, noise).risk(fit)
             error = None if truth is None else float(np.mean((rows.restore(fit.x) - truth) ** 2))
             entries.append(Entry(label, fit.lam, fit.df, risk, seconds, error))
             solutions[label] = dressed_like(b, rows, fit)
             advance(1)
-    return Comparison(entries, solutions, level)
+    return Comparison(entries, solutions, noise.sigma, noise=noise.describe())
 
 
 def _labelled(operators: Any) -> dict[str, tuple[Any, Any]]:

@@ -172,9 +172,9 @@ class RiskDisplay(_Display):
         return cls(path).plot(ax, **line_style)
 
     def plot(self, ax: Any = None, **line_style: Any) -> Self:
-        ax, lams, risk = self._use(ax), self.path.lams, self.path.sure
+        ax, lams, risk = self._use(ax), self.path.lams, self.path.risk
         best = risk.argmin()
-        (self.line_,) = ax.plot(lams, risk, **{"label": "SURE", **line_style})
+        (self.line_,) = ax.plot(lams, risk, **{"label": "estimated", **line_style})
         (self.best_,) = ax.plot(lams[best], risk[best], "o", label=f"λ = {lams[best]:.3g}")
         ax.set(xlabel="λ", ylabel="mean squared error", xscale="log" if lams.any() else "linear")
         if risk.min() > 0:

@@ -50,9 +50,11 @@ def denoise(
         NaN, a masked entry, a null and pd.NA are missing samples, which the fit fills.
     operator : str, Operator, callable or matrix
         D. See `list_operators`.
-    lam : float, "auto", "cv" or "cv-1se"
-        λ, or the rule that chooses it for each signal separately: the least estimated risk (SURE),
-        the least cross-validated error, or the largest λ within one standard error of that.
+    lam : float, "auto", "sure", "cv" or "cv-1se"
+        λ, or the rule that chooses it for each signal separately. "auto" examines the noise, which
+        may be uneven, heavy-tailed or correlated, and takes the least estimated error. "sure"
+        assumes white noise. "cv" takes the least cross-validated error, and "cv-1se" the largest λ
+        within one standard error of that.
     mode : "analysis" or "synthesis"
         They differ only if the rows of D are dependent.
     solver : str
@@ -62,7 +64,7 @@ def denoise(
     weights : array-like, optional
         w ≥ 0, in the shape of one signal or in one that broadcasts to that of `b`.
     sigma : float, optional
-        For ``lam="auto"``, the standard deviation of the noise at weight 1, if it is known.
+        For "auto" and "sure", the standard deviation of white noise at weight 1, if it is known.
     axis : int, str or tuple, optional
         The axis of a signal, or the axes of an image; a DataArray's may be named. By default the
         last one, but a table's signals are its columns.
@@ -167,11 +169,13 @@ def solve(
 
 def solve_signal(method: Method, signal: Problem, shape: Shape) -> Solution:
     """The solution for a lone signal, with its warnings and a flat x."""
-    lam = method.shared_lam([signal], shape)
-    solution = solvers.solve(signal._replace(lam=lam), method.settings)
+    choice = method.shared_choice([signal], shape)
+    solution = solvers.solve(signal._replace(lam=choice.lam), method.settings)
     method.warn_unless_solved(signal, solution.gap, solution.exact)
     warn_of_loose_fills(signal, solution.x)
-    return solution
+    if choice.rule is None:
+        return solution
+    return dataclasses.replace(solution, rule=choice.rule, noise=choice.noise, sigma=choice.sigma)
 
 
 def dressed_like(b: Any, rows: Rows, solution: Solution) -> Solution:

@@ -10,7 +10,8 @@ import numpy as np
 
 from opreg._data.rows import Rows
 from opreg._data.times import warn_of_ignored_times
-from opreg._selection.choice import Choice, choose_lam, warn_of_edges
+from opreg._selection.choice import RULES, Choice, choose_lam, warn_of_choices
+from opreg._selection.noise import Noise
 from opreg._support.checks import check_mode, non_negative_number, scalar
 from opreg._support.types import Mode, PerSignal, Shape
 from opreg.operators import Operator, across_channels, as_operator, require_ungrouped
@@ -24,8 +25,6 @@ from opreg.solvers import (
 )
 
 Bounds = tuple[float | None, float | None]
-
-_RULES = ("auto", "cv", "cv-1se")
 
 
 class Options(NamedTuple):
@@ -44,7 +43,7 @@ class Method:
     operator: Operator
     lam: float | str  # a value, or the rule that chooses one
     mode: Mode
-    sigma: float | None
+    sigma: float | Noise | None  # what is known of the noise
     settings: Settings
     bounds: tuple[float, float] | None
 
@@ -66,11 +65,11 @@ class Method:
             return Choice(self.lam)
         return choose_lam(self.lam, signals, shape, self.sigma)
 
-    def shared_lam(self, signals: list[Problem], shape: Shape) -> float:
-        """That λ, with a warning if it was chosen at an edge."""
+    def shared_choice(self, signals: list[Problem], shape: Shape) -> Choice:
+        """That choice, with its warnings."""
         choice = self.choice(signals, shape)
-        warn_of_edges([choice])
-        return choice.lam
+        warn_of_choices([choice])
+        return choice
 
 
 def check_method(
@@ -137,8 +136,8 @@ def check_bounds(bounds: Any) -> tuple[float, float] | None:
 def _check_lam(lam: Any) -> float | str:
     if not isinstance(lam, str):
         return non_negative_number(lam, "lam")
-    if lam not in _RULES:
-        raise ValueError(f"lam must be a number, 0 or more, or one of {_RULES}; got {lam!r}")
+    if lam not in RULES:
+        raise ValueError(f"lam must be a number, 0 or more, or one of {RULES}; got {lam!r}")
     return lam
 
 

@@ -1,7 +1,7 @@
 """The solutions along a falling sequence of λ."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from opreg._api.channels import lone_signal
 from opreg._api.method import Bounds, check_method, check_options
 from opreg._data.containers import result_dtype
 from opreg._data.fills import warn_of_loose_fills
-from opreg._selection.choice import noise_level, noise_threshold
+from opreg._selection.choice import noise_level, noise_model, noise_threshold
+from opreg._selection.error import ErrorEstimate
 from opreg._selection.risk import sure
 from opreg._support.checks import flag, non_negative_array, whole_number
 from opreg._support.progress import progress_bar
@@ -30,9 +31,11 @@ class SolutionPath:
     lams : the values of λ, falling.
     x : an array with the signal for each λ along its first axis.
     df : the degrees of freedom.
-    sure : Stein's estimate of the mean squared error, which by chance can be negative.
+    sure : Stein's estimate of the mean squared error under white noise; it can be negative.
     exact : whether each certificate holds.
     sigma : the noise level behind `sure`.
+    risk : the estimate that ``lam="auto"`` goes by. It is `sure` if the noise was found white.
+    noise : what the noise was found to be, in words.
 
     Examples
     --------
@@ -50,6 +53,16 @@ class SolutionPath:
     sure: Floats
     exact: Flags
     sigma: float
+    _: KW_ONLY
+    risk: Floats = None  # type: ignore[assignment]
+    noise: str = "white (assumed)"
+
+    def __post_init__(self) -> None:
+        if self.risk is None:
+            object.__setattr__(self, "risk", self.sure)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"risk": state["sure"], **state})
 
     def __repr__(self) -> str:
         return f"<SolutionPath of {len(self.lams)} lams, {self.lams[0]:.3g} to {self.lams[-1]:.3g}>"
@@ -97,23 +110,26 @@ def solve_path(
     )
     count, progress = whole_number(n_lams, "n_lams", least=1), flag(progress, "progress")
     problem = method.problem(rows)
-    sigma = noise_level(problem, rows.shape, method.sigma)
+    sigma = noise_level(problem, rows.shape, options.sigma)
+    noise = noise_model(problem, rows.shape, options.sigma)
+    estimate = ErrorEstimate(problem, rows.shape, noise)
     grid = _default_lams(problem, sigma, count) if lams is None else _falling(lams)
 
     x = np.empty((len(grid), *rows.restore(rows.b).shape), result_dtype(b))
     df, exact = np.empty(len(grid), dtype=int), np.empty(len(grid), dtype=bool)
-    risk, gap = np.empty(len(grid)), np.empty(len(grid))
+    plain, risk, gap = (np.empty(len(grid)) for _ in range(3))
     fit = None
     with progress_bar(len(grid), "lam", progress) as advance:
         for k, lam in enumerate(grid.tolist()):
             fit = solvers.solve(problem._replace(lam=lam), method.settings, start=fit)
-            x[k], df[k], risk[k] = rows.restore(fit.x), fit.df, sure(problem, fit, sigma)
+            x[k], df[k], plain[k] = rows.restore(fit.x), fit.df, sure(problem, fit, sigma)
+            risk[k] = estimate.risk(fit) if noise.kind else plain[k]
             exact[k], gap[k] = fit.exact, fit.gap
             advance(1)
     method.warn_unless_solved(problem, gap, exact)
     assert fit is not None
     warn_of_loose_fills(problem, fit.x)  # the least λ holds a fill least
-    return SolutionPath(grid, x, df, risk, exact, sigma)
+    return SolutionPath(grid, x, df, plain, exact, sigma, risk=risk, noise=noise.describe())
 
 
 def _default_lams(problem: Problem, sigma: float, count: int) -> Floats:

@@ -1,129 +1,176 @@
-"""Estimates σ, where the noise is white and has variance σ²/w at a sample of weight w.
+"""A model of the noise in one signal, and the diagnosis that finds it."""
 
-A contrast is a combination of samples that cancels most signals, scaled so that noise alone gives
-it variance σ². Whatever signal is left can only inflate it, so the smallest estimate is the best.
-"""
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from opreg._support.types import EPSILON, Floats, Shape
+from opreg._selection.correlation import Correlation, find_correlation
+from opreg._selection.level import flat_regions, robust_scale, thinned, white_level
+from opreg._selection.series import ROUNDING, Series, channels_of, observed, observed_count, series_of
+from opreg._selection.spread import (
+    OUTLIER,
+    is_narrowband,
+    is_uneven,
+    local_scale,
+    local_variance,
+    without_spikes,
+)
+from opreg._support.types import Floats, Shape
 from opreg.operators import structure_of
 from opreg.solvers import Problem
 
-_ROUNDING = 16 * EPSILON
-_NORMAL_MEDIAN = 0.67449  # of |z|, for a standard normal z
-_CUT, _RMS_WITHIN_CUT = 2.5, 0.95460  # of z, given |z| < 2.5
-_FRAME, _LONG_FRAME = 64, 8192
-_PIECE, _ENOUGH_PIECES = 8 * _FRAME, 16
+_LEAST_SAMPLES = 80  # fewer say nothing of the noise but its level
+_TIED = 0.25  # the share of equal neighbours from which Stein's lemma misleads
+_ALIKE = 1.3  # the ratio of σ up to which channels are taken to have the same
+_NEGLIGIBLE = 0.01  # of the large contrasts: what a smooth signal adds while the noise is held
 
 
-def estimate_noise(problem: Problem, shape: Shape) -> float:
-    """From second differences, unless other contrasts give less by more than chance would."""
-    b, weights = problem.b, problem.weights
-    if weights is None and len(shape) == 1:
-        b = _thinned(b)
-        shape = b.shape
-    heaviest = 1.0 if weights is None else float(weights.max())
-    with np.errstate(divide="ignore", over="ignore"):
-        variance = np.ones_like(b) if weights is None else heaviest / weights
-    floor = _ROUNDING * max(b.max(), -b.min())
+class Noise(NamedTuple):
+    """Spikes, and a rest whose covariance is σ²·SRS at weight 1. With σ alone, it is white."""
 
-    curvature = _across_axes(b.reshape(shape), variance.reshape(shape), floor)
-    if 20 * curvature.size < b.size:
-        curvature = _along_line(b, variance, floor)
-    sigma = _scale(curvature)
-    if 2 * np.count_nonzero(curvature) < curvature.size:
-        sigma = min(sigma, _flicker(b, variance))
-    frames = (_FRAME, min(b.size, _LONG_FRAME)) if b.size >= 2 * _FRAME else (_FRAME,)
-    spectra = [_spectra(b, variance, floor, frame) for frame in frames]
-    for contrasts in (*spectra, _operator_rows(problem, variance, floor)):
-        if 8 * contrasts.size >= b.size:
-            other = _scale(contrasts)
-            sigma = other if other * (1 + 3 / np.sqrt(contrasts.size)) < sigma else sigma
-    return sigma * heaviest**0.5
+    sigma: float
+    profile: Floats | None = None  # the diagonal of S, on the observed samples
+    correlation: Correlation | None = None  # R
+    despiked: Floats | None = None  # b without the spikes
+    held: bool = False  # whether the correlation comes of repeating each value
+    discrete: bool = False  # whether it is independent, but leaves many neighbours equal
+    rough: bool = False  # whether some of what passes for signal may be noise
+    premise: str = ""  # why it is taken to be white, if it was not examined
 
+    @property
+    def kind(self) -> str:
+        """The ways in which it is not white."""
+        traits = {
+            "uneven": self.profile is not None,
+            "correlated": self.correlation is not None,
+            "heavy-tailed": self.despiked is not None,
+            "discrete": self.discrete,
+        }
+        return ", ".join(name for name, holds in traits.items() if holds)
 
-def _thinned(values: Floats) -> Floats:
-    """Evenly spaced pieces of a long sequence, which tell σ well enough at far less cost."""
-    count = values.size // _PIECE
-    stride = min(count // _ENOUGH_PIECES, 16)
-    return values[: count * _PIECE].reshape(count, -1)[::stride].ravel() if stride > 1 else values
+    def describe(self) -> str:
+        details = []
+        if self.profile is not None:
+            low, high = self.sigma * np.quantile(self.profile, [0.05, 0.97])
+            details.append(f"σ from {low:.2g} to {high:.2g}")
+        if self.correlation is not None:
+            details.append(self.correlation.name)
+        if self.despiked is not None:
+            details.append("σ leaves out the spikes")
+        if self.rough:
+            details.append("the data are rough, so correlated noise may have been kept as signal")
+        if self.premise:
+            details.append(self.premise)
+        kind = self.kind or ("white" if self.sigma else "none")
+        return f"{kind} ({'; '.join(details)})" if details else kind
 
-
-def _scale(contrasts: Floats) -> float:
-    """A root mean square without outliers. Zeros are set aside, as they would void a median."""
-    sizes = np.abs(contrasts[contrasts != 0])
-    if not sizes.size:
-        return 0.0
-    middle = sizes.size // 2
-    scale = np.partition(sizes, middle)[middle] / _NORMAL_MEDIAN
-    for _ in range(3):
-        kept = sizes[sizes < _CUT * scale] / scale
-        scale *= np.sqrt(kept @ kept / kept.size) / _RMS_WITHIN_CUT
-    return float(scale * np.sqrt(sizes.size / contrasts.size))
-
-
-def _standardised(values: Floats, variance: Floats, floor: float) -> Floats:
-    """Those that touch no gap, with zero in place of rounding error."""
-    usable = np.isfinite(variance) & (variance > 0)
-    if not usable.all():
-        values, variance = values[usable], variance[usable]
-    contrasts = (values / np.sqrt(variance)).ravel()
-    contrasts[np.abs(contrasts) <= floor] = 0
-    return contrasts
+    def variance_along(self, v: Floats) -> float:
+        """vᵀSRSv."""
+        v = v if self.profile is None else self.profile * v
+        return float(v @ v) if self.correlation is None else self.correlation.quadratic_form(v)
 
 
-def _across_axes(b: Floats, variance: Floats, floor: float) -> Floats:
-    """The second difference along every long axis in turn; none for a 1-D signal with gaps."""
-    axes = [axis for axis, size in enumerate(b.shape) if size >= 8]
-    if not axes or (b.ndim == 1 and variance.max() == np.inf):
-        return np.empty(0)
-    for axis in axes:
-        b, variance = np.diff(b, 2, axis), variance.swapaxes(0, axis)
-        variance = (variance[:-2] + 4 * variance[1:-1] + variance[2:]).swapaxes(0, axis)
-    return _standardised(b, variance, floor)
+def diagnose(problem: Problem, shape: Shape) -> Noise:
+    """White noise, unless the data show clearly that it is not."""
+    if channels := channels_of(problem):
+        return _joined(channels, [diagnose(channel, shape[1:]) for channel in channels])
+    level = white_level(problem, shape)
+    noise = _diagnose_series(problem, level) if max(shape) == problem.b.size else Noise(level)
+    if level and noise.correlation is None and _is_discrete(problem, shape):
+        return Noise(max(noise.sigma, level), discrete=True)
+    return noise
 
 
-def _along_line(b: Floats, variance: Floats, floor: float) -> Floats:
-    """Second divided differences of the observed samples."""
-    seen = np.flatnonzero(np.isfinite(variance))
-    rise, run, v = np.diff(b[seen]), np.diff(seen).astype(float), variance[seen]
-    left, right = run[:-1], run[1:]
-    spread = right**2 * v[:-2] + (left + right) ** 2 * v[1:-1] + left**2 * v[2:]
-    return _standardised(left * rise[1:] - right * rise[:-1], spread, floor)
+def _joined(channels: list[Problem], noises: list[Noise]) -> Noise:
+    """One model for channels that lie end to end, with the correlation of the median one."""
+    sigmas = np.array([noise.sigma for noise in noises])
+    sigma = float(np.hypot.reduce(sigmas) / sigmas.size**0.5)
+    if not sigma or 2 * sum(noise.discrete for noise in noises) > len(noises):
+        return Noise(sigma, discrete=bool(sigma))
+    pairs = list(zip(channels, noises, strict=True))
+    profile = despiked = None
+    if sigmas.max() > _ALIKE * sigmas.min() or any(n.profile is not None for n in noises):
+        profile = np.concatenate([
+            n.sigma / sigma * (np.ones(observed_count(c)) if n.profile is None else n.profile)
+            for c, n in pairs
+        ])  # fmt: skip
+    if any(noise.despiked is not None for noise in noises):
+        despiked = np.concatenate([c.b if n.despiked is None else n.despiked for c, n in pairs])
+    ranked = sorted(noises, key=lambda n: n.correlation.long_run() if n.correlation else 0)
+    return ranked[len(ranked) // 2]._replace(
+        sigma=sigma, profile=profile, despiked=despiked, discrete=False
+    )
 
 
-def _flicker(b: Floats, variance: Floats) -> float:
-    """On mostly flat data, quantised noise steps away and straight back, and a clean edge stays."""
-    seen = np.isfinite(variance)
-    rise = np.diff(b[seen])
-    turns = np.sign(rise[:-1]) * np.sign(rise[1:]) < 0
-    heights = np.minimum(abs(rise[:-1]), abs(rise[1:])) / np.sqrt(variance[seen][1:-1])
-    return float(np.hypot.reduce(heights[turns], initial=0) / np.sqrt(seen.sum()))
+def _diagnose_series(problem: Problem, level: float) -> Noise:
+    recipe = structure_of(problem.operator).definition.recipe
+    family = recipe and recipe.family
+    series, unit = series_of(problem), float(np.ptp(problem.b))
+    if not unit or series.values.size < _LEAST_SAMPLES or family == "graph":
+        return Noise(level)
+    heaviest = 1.0 if series.weights is None else float(series.weights.max())
+    weights = None if series.weights is None else series.weights / heaviest
+    # Spikes are the very signal that the identity is for.
+    noise = _examine(Series(series.values / unit, weights, series.positions), family != "identity")
+    if not noise.kind:
+        return Noise(level, rough=noise.rough)
+    if noise.despiked is not None:
+        despiked = problem.b.copy()
+        despiked[observed(problem)] = unit * noise.despiked
+        noise = noise._replace(despiked=despiked)
+    return noise._replace(sigma=noise.sigma * unit * heaviest**0.5)
 
 
-def _spectra(b: Floats, variance: Floats, floor: float, frame: int) -> Floats:
-    """Cosine transforms of frames under a Hann window. A fast oscillation spoils only a few terms
-    of a short frame, and even many steady tones, which look rough, only a few of a long one."""
-    whole = b.size - b.size % frame
-    frames, variance = b[:whole].reshape(-1, frame), variance[:whole].reshape(-1, frame)
-    # One sample of tiny weight, which users give to what they distrust, would mute a whole frame.
-    even = variance.max(axis=1) < 10 * variance.min(axis=1)
-    frames, window = frames[even], np.sin(np.pi * (np.arange(frame) + 0.5) / frame) ** 2
-    # A constant leaks into the first few terms, and the window upsets the variance of the last.
-    terms = fft.dct((frames - frames[:, :1]) * window)[:, 4:-2]
-    spread = np.repeat(2 * variance[even] @ window**2, terms.shape[1])
-    return _standardised(terms.ravel(), spread, floor)
+def _examine(series: Series, spikes_are_noise: bool) -> Noise:
+    """The spread first, since the rest is judged against it. Of white noise, σ is left at 0."""
+    contrasts = series.padded_curvature()
+    sizes = abs(contrasts)
+    sample = np.sort(thinned(sizes))
+    floor = max(_NEGLIGIBLE * sample[9 * sample.size // 10], ROUNDING * abs(series.values).max())
+    held = bool(sample[int(_TIED * sample.size)] <= floor)
+    if sample[-1] <= floor:
+        return Noise(0.0)
+    scale = np.maximum(local_scale(sizes), floor)
+    if not (uneven := not held and is_uneven(series, contrasts, sizes < OUTLIER * scale)):
+        scale[:] = robust_scale(sample[sample > floor])
+
+    part = thinned(np.arange(sizes.size))
+    breaks = sizes[part] > OUTLIER * scale[part]
+    breaks[1:] |= np.diff(part) > 1
+    correlation, inflation, rough = find_correlation(series.take(part), scale[part], breaks)
+    despiked = None
+    if spikes_are_noise and not held:
+        despiked = without_spikes(series, sizes, scale, inflation)
+    noise = Noise(0.0, scale if uneven else None, correlation, despiked, held, rough=rough)
+    if not noise.kind or (not held and is_narrowband(series.take(part), contrasts[part], ~breaks)):
+        return Noise(0.0, rough=rough)
+    return _measured(noise, series, scale, inflation)
 
 
-def _operator_rows(problem: Problem, variance: Floats, floor: float) -> Floats:
-    """Db, which knows what the order of the samples does not: uneven positions, a graph's edges."""
-    structure = structure_of(problem.operator)
-    if structure.matrix_free or structure.chain is not None:
-        return np.empty(0)
-    d = structure.csr
-    if problem.weights is not None:
-        return _standardised(d @ problem.b, d.power(2) @ variance, floor)
-    squared_norms = structure.remember("squared row norms", lambda: d.power(2).sum(axis=1))
-    return _standardised(_thinned(d @ problem.b), _thinned(squared_norms), floor)
+def _measured(noise: Noise, series: Series, scale: Floats, inflation: float) -> Noise:
+    """With its σ and its profile, from the contrasts that no jump of the signal has raised."""
+    if noise.despiked is not None:
+        series = series._replace(values=noise.despiked)
+    contrasts = series.padded_curvature()
+    ordinary = abs(contrasts) <= OUTLIER * scale
+    variance = float(np.mean(contrasts[ordinary] ** 2))
+    if not variance:
+        return Noise(0.0)
+    profile = None
+    # Clusters of spikes may have been all that was uneven.
+    if noise.profile is not None and is_uneven(series, contrasts, ordinary):
+        profile = np.sqrt(local_variance(contrasts, ordinary) / variance)
+    return noise._replace(sigma=(variance * inflation) ** 0.5, profile=profile)
+
+
+def _is_discrete(problem: Problem, shape: Shape) -> bool:
+    """Stein's lemma needs continuous noise: ties make b itself look sparse, and so free of risk."""
+    values = problem.b
+    if (masked := flat_regions(problem.b, shape)).any() or problem.has_missing:
+        values = values[~masked if problem.weights is None else ~masked & (problem.weights > 0)]
+    return has_ties(values)
+
+
+def has_ties(values: Floats) -> bool:
+    ties = int(np.count_nonzero(values[1:] == values[:-1]))
+    return values.size >= 8 and ties > _TIED * values.size

@@ -1,19 +1,61 @@
-"""Estimates of a fit's error that do not need the truth: Stein's, and cross-validation."""
+"""Stein's estimate of a fit's error, which does not need the truth.
 
-from typing import NamedTuple
+The misfit understates the error by twice the covariance of the fit with the noise. Near its face
+the fit is a projection H of the data, so that covariance is tr(HΣ): σ²·df for white noise.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from opreg._support.types import Flags, Floats, Shape
-from opreg.solvers import Problem, Solution, solve
+from opreg._selection.noise import Noise
+from opreg._selection.series import observed, observed_count, total_weight
+from opreg._support.types import Floats
+from opreg.solvers import Problem, Settings, Solution, solve, tolerance
 
-_FOLDS = 5
+SEED = 0x5EED_1E55  # not one that users take, or the probes would repeat their simulated noise
+_NUDGE = 0.01  # of σ: the size of a probe, which seldom moves the fit off its face
+_PROBES = 2
 
 
 class Score(NamedTuple):
     value: float
     error: float  # how far chance could move it
-    saturated: bool  # whether the penalty is zero, so that a larger λ changes nothing
+    knots: int  # the nonzero entries of Dx. With none, a larger λ changes nothing
+    penalty: float = 0.0  # the part of the value that is jagged in λ
+
+
+class Criterion(Protocol):
+    """Scores the fits at a λ."""
+
+    at_zero: float  # the score at λ = 0, or infinity if it is not known
+    solver: "WarmSolver"
+
+    def __call__(self, lam: float) -> Score: ...
+
+
+class WarmSolver:
+    """Solves some problems at one λ after another, each from its last answer."""
+
+    def __init__(self, problems: list[Problem]) -> None:
+        self.problems = problems
+        self.inexact = 0  # how many solves have been
+        self._last: Sequence[Solution | None] = [None] * len(problems)
+
+    def __call__(self, lam: float) -> list[Solution]:
+        pairs = zip(self.problems, self._last, strict=True)
+        self._last = fits = [self.solve(problem._replace(lam=lam), last) for problem, last in pairs]
+        return fits
+
+    def solve(self, problem: Problem, start: Solution | None) -> Solution:
+        fit = solve(problem, start=start)
+        self.inexact += not (fit.exact or fit.gap <= (tolerance(problem, Settings()) or -1))
+        return fit
+
+
+def knot_count(fits: list[Solution]) -> int:
+    return sum(int(np.count_nonzero(fit.coef)) for fit in fits)
 
 
 def squared_error(problem: Problem, x: Floats, unit: float = 1.0) -> float:
@@ -23,87 +65,62 @@ def squared_error(problem: Problem, x: Floats, unit: float = 1.0) -> float:
     return float(residual @ (residual if problem.weights is None else problem.weights * residual))
 
 
-def total_weight(problem: Problem) -> float:
-    return float(problem.b.size if problem.weights is None else problem.weights.sum())
-
-
-def observed_count(problem: Problem) -> int:
-    return problem.b.size if problem.weights is None else int(np.count_nonzero(problem.weights))
-
-
 def sure(problem: Problem, solution: Solution, sigma: float) -> float:
-    """Stein's unbiased estimate of the weighted mean of (x − truth)²."""
+    """Stein's unbiased estimate of the weighted mean of (x − truth)², for white noise."""
     optimism = sigma * sigma * (2 * solution.df - observed_count(problem))
     return (squared_error(problem, solution.x) + optimism) / total_weight(problem)
 
 
-class _WarmSolver:
-    """Solves some problems at one λ after another, each from its last answer."""
-
-    def __init__(self, problems: list[Problem]) -> None:
-        self.problems = problems
-        self._last: list[Solution] = []
-
-    def __call__(self, lam: float) -> list[Solution]:
-        self._last = [
-            solve(problem._replace(lam=lam), start=self._last[k] if self._last else None)
-            for k, problem in enumerate(self.problems)
-        ]
-        return self._last
-
-
 class Stein:
-    """SURE, summed over signals, up to a constant and in units of the largest σ²."""
+    """The error in predicting new data, summed over signals, in units of the largest σ².
 
-    def __init__(self, problems: list[Problem], sigmas: list[float]) -> None:
-        self._solve, self._unit = _WarmSolver(problems), max(sigmas)
-        self._variances = (np.array(sigmas) / self._unit) ** 2
-        self.at_zero = 2 * float(self._variances @ list(map(observed_count, problems)))
+    Spikes are known, so the misfit is taken from the data without them, and they need no penalty.
+    """
 
-    def __call__(self, lam: float) -> Score:
-        fits = self._solve(lam)
-        pairs = zip(self._solve.problems, fits, strict=True)
-        misfit = sum(squared_error(problem, fit.x, self._unit) for problem, fit in pairs)
-        df = float(self._variances @ [fit.df for fit in fits])
-        return Score(misfit + 2 * df, 2 * np.sqrt(df + 1), not any(f.coef.any() for f in fits))
-
-
-class CrossValidation:
-    """The mean squared error of predicting each sample from the other folds, in `unit`²."""
-
-    def __init__(self, problems: list[Problem], shape: Shape, unit: float) -> None:
-        self._unit, self._held_out, training = unit, [], []
-        for problem in problems:
-            weights = np.ones_like(problem.b) if problem.weights is None else problem.weights
-            folds = _interleave(weights > 0, shape)
-            for fold in np.unique(folds[folds >= 0]):
-                held = folds == fold
-                self._held_out.append((held, problem.b[held], np.sqrt(weights[held])))
-                # The rest make up the lost weight, so that λ means what it does for all the data.
-                rest = np.where(held, 0.0, weights)
-                training.append(problem._replace(weights=rest * (weights.sum() / rest.sum())))
-        self._solve = _WarmSolver(training)
-
-    def __call__(self, lam: float) -> Score:
-        fits = self._solve(lam)
-        if not fits:
-            raise ValueError("lam='cv' needs 3 or more observed samples: give lam as a number")
-        misses = [
-            roots * (fit.x[held] - b) / self._unit
-            for fit, (held, b, roots) in zip(fits, self._held_out, strict=True)
+    def __init__(self, problems: list[Problem], noises: list[Noise]) -> None:
+        self.solver, self._noises = WarmSolver(problems), noises
+        self.unit = max(noise.sigma for noise in noises) or 1.0
+        self._targets = [
+            problem if noise.despiked is None else problem._replace(b=noise.despiked)
+            for problem, noise in zip(problems, noises, strict=True)
         ]
-        errors = np.concatenate(misses) ** 2
-        saturated = not any(fit.coef.any() for fit in fits)
-        return Score(errors.mean(), errors.std() / np.sqrt(errors.size), saturated)
+        self._variances = np.array([noise.sigma / self.unit for noise in noises]) ** 2
+        self.at_zero = 2 * float(self._variances @ list(map(observed_count, problems)))
+        if any(noise.despiked is not None for noise in noises):
+            self.at_zero += self._misfit([problem.b for problem in problems])
 
+    def __call__(self, lam: float) -> Score:
+        return self.score(self.solver(lam))
 
-def _interleave(observed: Flags, shape: Shape) -> np.ndarray:
-    """Each sample's fold, different from its neighbours'. −1 marks the gaps and the two ends."""
-    if max(shape) == observed.size:
-        position = np.cumsum(observed, dtype=int)
-    else:
-        indices = np.indices(shape).reshape(len(shape), -1)
-        position = (1 + np.arange(len(shape)) % (_FOLDS - 1)) @ indices
-    folds = np.where(observed, position % _FOLDS, -1)
-    folds[np.flatnonzero(observed)[[0, -1]]] = -1
-    return folds
+    def score(self, fits: list[Solution]) -> Score:
+        gains = np.array(list(map(self._gain, self.solver.problems, self._noises, fits)))
+        variances, df = self._variances * gains, np.array([fit.df for fit in fits])
+        penalty = 2 * float(variances @ df)
+        error = 2 * float(np.sqrt(variances**2 @ df + variances.max() ** 2))
+        return Score(self._misfit([fit.x for fit in fits]) + penalty, error, knot_count(fits), penalty)
+
+    def _misfit(self, xs: list[Floats]) -> float:
+        pairs = zip(self._targets, xs, strict=True)
+        return sum(squared_error(target, x, self.unit) for target, x in pairs)
+
+    def _gain(self, problem: Problem, noise: Noise, fit: Solution) -> float:
+        """tr(HΣ)/(σ²·df): the Rayleigh quotient of Σ at random vectors of the face.
+
+        Such a vector is the fit's response to a nudge of the data by random signs.
+        """
+        if noise.profile is None and noise.correlation is None:
+            return 1.0
+        if noise.held and noise.correlation is not None:
+            return noise.correlation.long_run()
+        seen, nudge = observed(problem), _NUDGE * noise.sigma
+        roots = 1.0 if problem.weights is None else np.sqrt(problem.weights[seen])
+        size = (_PROBES, observed_count(problem))
+        variance = length = 0.0
+        for signs in np.random.default_rng(SEED).integers(2, size=size) * 2.0 - 1:
+            b = problem.b.copy()
+            b[seen] += nudge * signs / roots
+            nudged = self.solver.solve(problem._replace(b=b, lam=fit.lam), fit)
+            response = (nudged.x - fit.x)[seen] * (roots / nudge)
+            variance += noise.variance_along(response)
+            length += float(response @ response)
+        return variance / length if length else 1.0

@@ -6,7 +6,7 @@ Only what `opreg` itself exports is public.
 from opreg.operators._families.catalogue import line_of
 from opreg.operators._families.groups import grid_of
 from opreg.operators._families.positions import read_positions
-from opreg.operators._operator import Operator, require_ungrouped, structure_of
+from opreg.operators._operator import Operator, from_definition, require_ungrouped, structure_of
 from opreg.operators._registry import list_operators, register_operator
 from opreg.operators._resolve import (
     OperatorLike,
@@ -36,6 +36,7 @@ __all__ = [
     "Trend",
     "across_channels",
     "as_operator",
+    "from_definition",
     "get_operator",
     "grid_of",
     "is_linear_operator",

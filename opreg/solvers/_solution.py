@@ -31,6 +31,8 @@ class Solution:
     n_steps : the steps or iterations that the back end took.
     solver : the name of that back end.
     history : for "di", "pdhg" and "admm", the "objective" and the "time" in seconds at each step.
+    rule : how λ was chosen: "sure", "covariance", "cv" or "cv-1se". None if it was given.
+    noise, sigma : what that choice found the noise to be, in words, and its standard deviation.
 
     Examples
     --------
@@ -55,6 +57,9 @@ class Solution:
     solver: str
     _df: int | Callable[[], int] = dataclasses.field(repr=False)
     history: dict[str, Floats] | None = dataclasses.field(default=None, repr=False)
+    rule: str | None = dataclasses.field(default=None, kw_only=True)
+    noise: str | None = dataclasses.field(default=None, kw_only=True)
+    sigma: float | None = dataclasses.field(default=None, kw_only=True)
 
     @cached_property
     def df(self) -> int:

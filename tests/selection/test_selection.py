@@ -9,7 +9,7 @@ import opreg
 from benchmarks.selection import excess, noisy_demo
 from examples.signals import noisy
 
-RULES = ["auto", "cv", "cv-1se"]
+RULES = ["auto", "sure", "cv", "cv-1se"]
 
 
 def estimated_sigma(b, operator="tv", **options):

@@ -15,8 +15,9 @@ from opreg._api.method import Method, check_method, check_options
 from opreg._data.containers import has_short_rows, is_table, result_dtype, values_of, wrap_like
 from opreg._data.labels import align, labels_of
 from opreg._data.rows import Rows, as_rows
-from opreg._selection.choice import noise_level
-from opreg._selection.risk import squared_error, total_weight
+from opreg._selection.choice import noise_model
+from opreg._selection.error import ErrorEstimate
+from opreg._selection.series import total_weight
 from opreg._support.checks import finite_array, require_samples, thread_count
 from opreg._support.pickling import VersionedEstimator
 from opreg._support.types import Mode, Shape
@@ -55,7 +56,9 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
         problem = method.problem(rows)
         stride = max(problem.count // max(_ENOUGH_ROWS, _ENOUGH_SAMPLES // rows.shape[0]), 1)
         signals = [problem.signals(k) for k in range(0, problem.count, stride)]
-        self.lam_ = float(method.shared_lam(signals, rows.shape))
+        choice = method.shared_choice(signals, rows.shape)
+        self.lam_, self.rule_ = float(choice.lam), choice.rule
+        self.noise_, self.sigma_ = choice.noise, choice.sigma
         self.operator_ = method.operator
         return self
 
@@ -72,7 +75,8 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
     ) -> float:
         """Minus the mean squared error, if `y` has the shape of `X` and so is the clean signals.
 
-        Otherwise, minus Mallows' Cp: an estimate of the error in predicting a new noisy copy.
+        Otherwise, minus an estimate of the error in predicting a new noisy copy, made as for
+        ``lam="auto"``. Under white noise it is Mallows' Cp.
 
         `sample_weight` is `weights` under the name that a search passes on: one for each row of
         `X`, or one for each of its entries.
@@ -92,8 +96,9 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
         batch = method.problem(rows)
         for problem in map(batch.signals, range(batch.count)):
             fit = solve_signal(method, problem, rows.shape)
-            sigma = noise_level(problem, rows.shape, method.sigma)
-            error += squared_error(problem, fit.x) + 2 * sigma * sigma * fit.df
+            noise = noise_model(problem, rows.shape, method.sigma)
+            estimate = ErrorEstimate(problem, rows.shape, noise)
+            error += estimate.prediction_error(fit) * total_weight(problem)
             weight += total_weight(problem)
         return -error / weight
 
@@ -134,6 +139,10 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
                 "samples: to denoise its columns, use opreg.denoise with axis=0"
             )
         return as_rows(values, (values.ndim - 1,), align(X, weights, "weights"), "X", labels_of(X))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        unrecorded = dict.fromkeys(("rule_", "noise_", "sigma_") if "lam_" in state else ())
+        super().__setstate__({**unrecorded, **state})
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -196,6 +205,8 @@ class AnalysisDenoiser(_OneSignalMixin, _RowDenoiser):
     ----------
     lam_ : float
         The λ that `transform` uses.
+    rule_, noise_, sigma_ : str, str and float, or None if `lam` is a number
+        How λ was chosen, and what the noise was found to be, as in `Solution`.
     operator_ : Operator
     n_features_in_ : int
         The length of a signal.

@@ -1,0 +1,161 @@
+"""Estimates σ, where the noise is white and has variance σ²/w at a sample of weight w.
+
+A contrast is a combination of samples that cancels most signals, scaled so that noise alone gives
+it variance σ². Whatever signal is left can only inflate it, so the smallest estimate is the best.
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from opreg._selection.series import ROUNDING, channels_of, series_of, trend_of
+from opreg._support.types import Flags, Floats, Shape
+from opreg.operators import structure_of
+from opreg.solvers import Problem
+
+NORMAL_MEDIAN = 0.67449  # of |z|, for a standard normal z
+_CUT, _RMS_WITHIN_CUT = 2.5, 0.95460  # of z, given |z| < 2.5
+FRAME, _LONG_FRAME = 64, 8192
+_PIECE, _ENOUGH_PIECES = 8 * FRAME, 16
+_TILE = 8  # the side of a patch of an image that noise would not leave constant
+
+
+def white_level(problem: Problem, shape: Shape) -> float:
+    """From second differences, unless other contrasts give less by more than chance would."""
+    if channels := channels_of(problem):
+        levels = [white_level(channel, shape[1:]) for channel in channels]
+        return float(np.hypot.reduce(levels) / len(levels) ** 0.5)
+    b, weights = problem.b, problem.weights
+    if weights is not None and not weights.any():
+        return 0.0
+    if weights is None and len(shape) == 1:
+        b = thinned(b)
+        shape = b.shape
+    heaviest = 1.0 if weights is None else float(weights.max())
+    with np.errstate(divide="ignore", over="ignore"):
+        variance = np.ones_like(b) if weights is None else heaviest / weights
+    floor = ROUNDING * max(b.max(), -b.min())
+    if len(shape) > 1 and not (masked := flat_regions(b, shape)).all():
+        variance[masked] = np.inf
+
+    curvature = _across_axes(b.reshape(shape), variance.reshape(shape), floor)
+    if 20 * curvature.size < b.size:
+        curvature = _along_line(b, variance, floor)
+    sigma = robust_scale(curvature)
+    if 2 * np.count_nonzero(curvature) < curvature.size:
+        sigma = min(sigma, _flicker(b, variance))
+    frames = (FRAME, min(b.size, _LONG_FRAME)) if b.size >= 2 * FRAME else (FRAME,)
+    spectra = [_spectra(b, variance, floor, frame) for frame in frames]
+    for contrasts in (*spectra, _operator_rows(problem, variance, floor)):
+        if 8 * contrasts.size >= b.size:
+            other = robust_scale(contrasts)
+            sigma = other if other * (1 + 3 / np.sqrt(contrasts.size)) < sigma else sigma
+    return sigma * heaviest**0.5
+
+
+def flat_regions(b: Floats, shape: Shape) -> Flags:
+    """The pixels of an image that lie in a constant patch: a mask, a border, or saturation."""
+    if max(shape) == b.size or 20 * np.count_nonzero(b[1:] == b[:-1]) < b.size:
+        return np.zeros(b.size, dtype=bool)
+    image, size = b.reshape(shape), [_TILE - 1 if side >= _TILE else 1 for side in shape]
+    flat = ndimage.maximum_filter(image, size) == ndimage.minimum_filter(image, size)
+    return ndimage.maximum_filter(flat, size).ravel()
+
+
+def thinned(values: np.ndarray) -> np.ndarray:
+    """Evenly spaced pieces of a long sequence, which tell σ well enough at far less cost."""
+    count = values.size // _PIECE
+    stride = min(count // _ENOUGH_PIECES, 16)
+    return values[: count * _PIECE].reshape(count, -1)[::stride].ravel() if stride > 1 else values
+
+
+def robust_scale(contrasts: Floats) -> float:
+    """A root mean square without outliers. Zeros are set aside, as they would void a median."""
+    sizes = np.abs(contrasts[contrasts != 0])
+    if not sizes.size:
+        return 0.0
+    middle = sizes.size // 2
+    scale = np.partition(sizes, middle)[middle] / NORMAL_MEDIAN
+    for _ in range(3):
+        kept = sizes[sizes < _CUT * scale] / scale
+        scale *= np.sqrt(kept @ kept / kept.size) / _RMS_WITHIN_CUT
+    return float(scale * np.sqrt(sizes.size / contrasts.size))
+
+
+def _standardised(values: Floats, variance: Floats, floor: float) -> Floats:
+    """Those that touch no gap, with zero in place of rounding error."""
+    usable = np.isfinite(variance) & (variance > 0)
+    if not usable.all():
+        values, variance = values[usable], variance[usable]
+    contrasts = (values / np.sqrt(variance)).ravel()
+    contrasts[np.abs(contrasts) <= floor] = 0
+    return contrasts
+
+
+def _across_axes(b: Floats, variance: Floats, floor: float) -> Floats:
+    """The second difference along every long axis in turn; none for a 1-D signal with gaps."""
+    axes = [axis for axis, size in enumerate(b.shape) if size >= 8]
+    if not axes or (b.ndim == 1 and variance.max() == np.inf):
+        return np.empty(0)
+    for axis in axes:
+        b, variance = np.diff(b, 2, axis), variance.swapaxes(0, axis)
+        variance = (variance[:-2] + 4 * variance[1:-1] + variance[2:]).swapaxes(0, axis)
+    return _standardised(b, variance, floor)
+
+
+def _along_line(b: Floats, variance: Floats, floor: float) -> Floats:
+    """Second divided differences of the observed samples."""
+    seen = np.flatnonzero(np.isfinite(variance))
+    rise, run, v = np.diff(b[seen]), np.diff(seen).astype(float), variance[seen]
+    left, right = run[:-1], run[1:]
+    spread = right**2 * v[:-2] + (left + right) ** 2 * v[1:-1] + left**2 * v[2:]
+    return _standardised(left * rise[1:] - right * rise[:-1], spread, floor)
+
+
+def _flicker(b: Floats, variance: Floats) -> float:
+    """On mostly flat data, quantised noise steps away and straight back, and a clean edge stays."""
+    seen = np.isfinite(variance)
+    rise = np.diff(b[seen])
+    turns = np.sign(rise[:-1]) * np.sign(rise[1:]) < 0
+    heights = np.minimum(abs(rise[:-1]), abs(rise[1:])) / np.sqrt(variance[seen][1:-1])
+    return float(np.hypot.reduce(heights[turns], initial=0) / np.sqrt(seen.sum()))
+
+
+def _spectra(b: Floats, variance: Floats, floor: float, frame: int) -> Floats:
+    """Cosine transforms of frames under a Hann window. A fast oscillation spoils only a few terms
+    of a short frame, and even many steady tones, which look rough, only a few of a long one."""
+    whole = b.size - b.size % frame
+    frames, variance = b[:whole].reshape(-1, frame), variance[:whole].reshape(-1, frame)
+    # One sample of tiny weight, which users give to what they distrust, would mute a whole frame.
+    even = variance.max(axis=1) < 10 * variance.min(axis=1)
+    terms = frame_spectra(frames[even], variance[even]).ravel()
+    terms[np.abs(terms) <= floor] = 0
+    return terms
+
+
+def frame_spectra(frames: Floats, variance: Floats) -> Floats:
+    """The cosine transform of each row under a Hann window, scaled as contrasts."""
+    window = np.sin(np.pi * (np.arange(frames.shape[1]) + 0.5) / frames.shape[1]) ** 2
+    # A constant leaks into the first few terms, and the window upsets the variance of the last.
+    terms = fft.dct((frames - frames[:, :1]) * window)[:, 4:-2]
+    return terms / np.sqrt(2 * variance @ window**2)[:, None]
+
+
+def _operator_rows(problem: Problem, variance: Floats, floor: float) -> Floats:
+    """Db, which knows what the order of the samples does not: uneven positions, a graph's edges."""
+    if trend := trend_of(problem.operator):
+        if trend.t is None or not problem.operator.shape[0]:
+            return np.empty(0)
+        series = series_of(problem)
+        if series.weights is not None:
+            series = series._replace(weights=series.weights / series.weights.max())
+        contrasts = series.curvature()
+        contrasts[np.abs(contrasts) <= floor] = 0
+        return contrasts if problem.weights is not None else thinned(contrasts)
+    structure = structure_of(problem.operator)
+    if structure.matrix_free or structure.grouping is not None or structure.chain is not None:
+        return np.empty(0)
+    d = structure.csr
+    if problem.weights is not None or variance.max() == np.inf:
+        return _standardised(d @ problem.b, d.power(2) @ variance, floor)
+    squared_norms = structure.remember("squared row norms", lambda: d.power(2).sum(axis=1))
+    return _standardised(thinned(d @ problem.b), thinned(squared_norms), floor)

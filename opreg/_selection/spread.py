@@ -1,0 +1,133 @@
+"""How the size of the noise varies from sample to sample: by stretches, and by spikes."""
+
+import numpy as np
+from scipy import ndimage
+
+from opreg._selection.level import NORMAL_MEDIAN, frame_spectra
+from opreg._selection.series import Series
+from opreg._support.types import Flags, Floats
+
+OUTLIER = 3.5  # standard deviations, which Gaussian noise passes once in 2,000 samples
+_BLOCK = 16  # samples, which is how sharply a change of level is placed
+_FRAME = 32  # samples in each of the variances that are compared
+_WINDOW = 33  # samples in a local variance
+_CHANCE = 3.9  # n·Var(the mean of n squared second differences)/σ⁴, under white noise
+_HARMLESS = 0.05  # a squared coefficient of variation of the variance, which leaves λ as it is
+_SPIKE = 3.0  # standard deviations
+_SUSPECT = 2.3  # standard deviations of its contrast
+# The squared heights beyond _SPIKE², in σ², that normal noise hardly ever adds up to.
+_CHANCE_EXCESS, _CHANCE_EXCESS_PER_SAMPLE = 30.0, 0.015
+_SHOULDER = 2.5  # standard deviations of both neighbours, which make a spike a peak of the signal
+_PEAK_VETO = 20  # if such peaks hold over one part in this many, the rest are likely peaks too
+_REACH = 3  # neighbours on each side that a spike is judged by
+
+
+def local_scale(sizes: Floats) -> Floats:
+    """The standard deviation near each contrast, from their sizes, by medians that keep edges."""
+    count = sizes.size // _BLOCK
+    blocks = np.sort(sizes[: count * _BLOCK].reshape(count, _BLOCK), axis=1)
+    middles = (blocks[:, _BLOCK // 2 - 1] + blocks[:, _BLOCK // 2]) / (2 * NORMAL_MEDIAN)
+    smooth = ndimage.maximum_filter1d(ndimage.median_filter(middles, 5, mode="mirror"), 3)
+    return np.pad(np.repeat(smooth, _BLOCK), (0, sizes.size % _BLOCK), "edge")
+
+
+def local_variance(contrasts: Floats, ordinary: Flags) -> Floats:
+    """The running mean square of the ordinary contrasts, at its largest nearby.
+
+    Too small a variance lets the fit follow the noise, whereas too large a one costs little.
+    """
+    total = ndimage.uniform_filter1d(np.where(ordinary, contrasts**2, 0), _WINDOW)
+    count = ndimage.uniform_filter1d(ordinary.astype(float), _WINDOW)
+    variance = np.maximum(total, 0) / np.maximum(count, 1 / _WINDOW)
+    return ndimage.maximum_filter1d(variance, _WINDOW)
+
+
+def is_uneven(series: Series, contrasts: Floats, ordinary: Flags) -> bool:
+    """Whether frames differ in variance by more than chance, and by more than a signal explains.
+
+    A busy stretch of signal is loud in second differences too, but not all over the spectrum,
+    or not for longer than a frame.
+    """
+
+    def varies(variances: Floats) -> bool:
+        variances = np.minimum(variances, np.partition(variances, -2)[-2])
+        chance = _CHANCE / _FRAME * (1 + 4 * np.sqrt(2 / variances.size))
+        return bool(variances.var() > (chance + _HARMLESS) * variances.mean() ** 2)
+
+    variances = _frame_variances(contrasts, ordinary)
+    if not varies(variances):
+        return False
+    busy = (~_frames(ordinary)).sum(axis=1) > 1
+    variances[busy] = np.minimum(variances[busy], np.median(variances))
+    terms = _spectra(series)
+    whole, top = _power(terms), _power(terms[:, -terms.shape[1] // 3 :])
+    variances = np.where(2 * whole < variances, whole, variances)
+    return varies(np.where(2.5 * top < variances, top, variances))
+
+
+def is_narrowband(series: Series, contrasts: Floats, ordinary: Flags) -> bool:
+    """Whether the contrasts are of an oscillation: far louder than most of the spectrum."""
+    variances, power = _frame_variances(contrasts, ordinary), _power(_spectra(series))
+    return bool(variances[power < 0.4 * variances].sum() > 0.5 * variances.sum())
+
+
+def _frames(values: np.ndarray) -> np.ndarray:
+    return values[: values.size - values.size % _FRAME].reshape(-1, _FRAME)
+
+
+def _frame_variances(contrasts: Floats, ordinary: Flags) -> Floats:
+    kept = _frames(contrasts * ordinary)
+    return np.einsum("ij,ij->i", kept, kept) / np.maximum(_frames(ordinary).sum(axis=1), 1)
+
+
+def _spectra(series: Series) -> Floats:
+    variance = np.ones(series.values.size) if series.weights is None else 1 / series.weights
+    return frame_spectra(_frames(series.values), _frames(variance))
+
+
+def _power(terms: Floats) -> Floats:
+    return (np.median(abs(terms), axis=1) / NORMAL_MEDIAN) ** 2
+
+
+def without_spikes(series: Series, sizes: Floats, scale: Floats, inflation: float) -> Floats | None:
+    """The values with their spikes bridged, or None if Gaussian noise would have as many.
+
+    `sizes` and `scale` are of the contrasts, whose variance times `inflation` is the noise's.
+    """
+    chance = _CHANCE_EXCESS + _CHANCE_EXCESS_PER_SAMPLE * sizes.size
+    suspects = np.flatnonzero(sizes > _SUSPECT * scale)
+    # A lone spike has 2/3 of its square in its own contrast.
+    if np.maximum(1.5 * (sizes[suspects] / scale[suspects]) ** 2 - 12, 0).sum() < chance / 2:
+        return None
+    sigmas = scale[suspects] * inflation**0.5
+    b, weights, positions = series
+    t = np.arange(b.size, dtype=float) if positions is None else positions
+    heights, shoulders = _prominences(b, t, suspects)
+    units = sigmas if weights is None else sigmas / np.sqrt(weights[suspects])
+    excess = np.maximum((heights / units) ** 2 - _SPIKE**2, 0)
+    alone = shoulders < _SHOULDER * units
+    spikes = suspects[alone & (excess > 0)]
+    if spikes.size < 2 or excess[alone].sum() < chance + _PEAK_VETO * excess[~alone].sum():
+        return None
+    bridged, rest = b.copy(), np.delete(np.arange(b.size), spikes)
+    bridged[spikes] = np.interp(t[spikes], t[rest], b[rest])
+    return bridged
+
+
+def _prominences(b: Floats, t: Floats, centres: np.ndarray) -> tuple[Floats, Floats]:
+    """How far each sample stands off the line of its neighbours, and how far the nearest two do.
+
+    The edge of a jump has no height, since it stands off one side alone. A sharp peak of the
+    signal has shoulders, and a spike has none.
+    """
+    window = centres[:, None] + np.arange(-_REACH, _REACH + 1)
+    window = (b.size - 1) - abs((b.size - 1) - abs(window))  # mirrored at the ends
+    rise, run = b[window] - b[centres, None], t[window] - t[centres, None]
+    depth = np.median(np.diff(rise) / np.diff(run), axis=1, keepdims=True) * run - rise
+    heights = np.median(depth, axis=1)
+    depth *= np.sign(heights)[:, None]
+    heights = abs(heights)
+    left, right = depth[:, :_REACH], depth[:, :_REACH:-1]
+    lower_side = np.minimum(np.median(left, axis=1), np.median(right, axis=1))
+    base = np.median(np.hstack([left[:, :-1], right[:, :-1]]), axis=1)
+    return heights * (2 * lower_side > heights), base - np.maximum(left[:, -1], right[:, -1])
