@@ -37,6 +37,7 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
     sigma: float | None
     n_jobs: int | None
     _fitted_with_weights = False
+    _added_attributes: ClassVar = dict.fromkeys(("rule_", "noise_", "sigma_"))
 
     # A pipeline's sample weights are meant for its last step, unless these are requested.
     __metadata_request__fit: ClassVar = {"sample_weight": False}
@@ -139,10 +140,6 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
                 "samples: to denoise its columns, use opreg.denoise with axis=0"
             )
         return as_rows(values, (values.ndim - 1,), align(X, weights, "weights"), "X", labels_of(X))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        unrecorded = dict.fromkeys(("rule_", "noise_", "sigma_") if "lam_" in state else ())
-        super().__setstate__({**unrecorded, **state})
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
