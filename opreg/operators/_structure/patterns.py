@@ -32,6 +32,13 @@ class Trend(NamedTuple):
         """Whether the stored matrix is surely this operator, with nothing lost to rounding."""
         return self.degree == 0 or (self.t is None and (self.scale is None or self.degree == 1))
 
+    def apply(self, x: Floats) -> Floats:
+        """Dx, with no matrix."""
+        t = self.t
+        for m in range(1, self.degree + 1):
+            x = np.diff(x) if t is None else m * np.diff(x) / (t[m:] - t[:-m])
+        return np.diff(x) if self.scale is None else self.scale * np.diff(x)
+
     def scaled(self, weights: Floats) -> "Trend":
         return self._replace(scale=weights if self.scale is None else self.scale * weights)
 

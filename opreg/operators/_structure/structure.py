@@ -71,7 +71,10 @@ class Structure:
 
     def apply(self, x: Floats) -> Floats:
         """Dx, for one flat signal."""
-        return self._transform.apply(x) if self._transform else self.csr @ x
+        if self._transform:
+            return self._transform.apply(x)
+        trend = self.definition.trend
+        return trend.apply(x) if trend and trend.n > _SMALL else self.csr @ x
 
     def adjoint(self, y: Floats) -> Floats:
         """Dᵀy, for one vector."""
