@@ -9,6 +9,7 @@ from opreg._api.compare import Comparison, compare
 from opreg._api.displays import ComparisonDisplay, FitDisplay, PathDisplay, RiskDisplay
 from opreg._api.estimators.denoisers import AnalysisDenoiser, SynthesisDenoiser
 from opreg._api.estimators.regressor import GeneralizedLasso
+from opreg._api.estimators.trend_filter import TrendFilter
 from opreg._api.functions import denoise, lam_max, solve
 from opreg._api.lasso import lasso
 from opreg._api.limiter import TVLimiter, tv_limit
@@ -40,6 +41,7 @@ __all__ = [
     "SolutionPath",
     "SynthesisDenoiser",
     "TVLimiter",
+    "TrendFilter",
     "compare",
     "config_context",
     "denoise",

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opreg._api.compare import Comparison
+from opreg._api.estimators.trend_filter import TrendFilter
 from opreg._api.path import SolutionPath
 from opreg._data.containers import is_data_array, is_series, values_of
+from opreg._data.scatter import read_feature, read_targets
 from opreg._support.types import Floats
 from opreg.operators import OperatorLike, as_operator
 from opreg.solvers import Solution
 
 _DATA_STYLE = {"color": "0.65", "marker": ".", "markersize": 3, "linestyle": "none"}
+_CURVE_POINTS = 1000  # about one a pixel
 
 
 class _Display:
@@ -31,7 +34,9 @@ class _Display:
 
 
 class FitDisplay(_Display):
-    """A plot of a 1-D signal, its fit and the fit's knots. `from_solution` makes and draws one.
+    """A plot of a 1-D signal, its fit and the fit's knots.
+
+    `from_solution` and `from_estimator` make and draw one.
 
     Parameters
     ----------
@@ -54,6 +59,8 @@ class FitDisplay(_Display):
     >>> opreg.FitDisplay.from_solution(opreg.solve(b, "tv", 0.5), b).knots
     array([1.5])
     """
+
+    _curve: tuple[np.ndarray, Floats] | None = None  # a finer line than `x`; `knots` count in it
 
     def __init__(
         self, b: Any, x: Any, *, knots: ArrayLike = (), t: ArrayLike | None = None
@@ -88,12 +95,34 @@ class FitDisplay(_Display):
             knots = np.unique(angles % (2 * np.pi) * n / (2 * np.pi) - 0.5)
         return cls(b, solution.x, knots=knots, t=t).plot(ax, **line_style)
 
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, y: ArrayLike, *, ax: Any = None, **line_style: Any
+    ) -> Self:
+        """Draw a fitted `TrendFilter` over the data.
+
+        Any other regressor of one feature, such as a pipeline, is drawn at X and without knots.
+        """
+        feature = read_feature(X)
+        order = np.argsort(feature.values, kind="stable")
+        b, _ = read_targets(y, None, order.size)
+        t = feature.take(order)
+        display = cls(b[order], np.ravel(estimator.predict(X))[order], t=_drawable(t))
+        model = getattr(estimator, "best_estimator_", estimator)
+        if isinstance(model, TrendFilter):
+            knots = model.knots_[(model.knots_ >= t[0]) & (model.knots_ <= t[-1])]
+            grid = np.unique(np.concatenate([t, knots, _between_ends(t)]))
+            display._curve = _drawable(grid), model.predict(grid)
+            display.knots = np.searchsorted(grid, knots).astype(float)
+        return display.plot(ax, **line_style)
+
     def plot(self, ax: Any = None, **line_style: Any) -> Self:
-        ax, samples = self._use(ax), np.arange(self.x.size)
+        t, x = self._curve or (self.t, self.x)
+        ax, samples = self._use(ax), np.arange(x.size)
         (self.data_,) = ax.plot(self.t, self.b, label="data", **_DATA_STYLE)
-        (self.line_,) = ax.plot(self.t, self.x, **{"label": "fit", **line_style})
+        (self.line_,) = ax.plot(t, x, **{"label": "fit", **line_style})
         places = np.interp(self.knots, samples, self.line_.get_xydata()[:, 0])
-        heights = np.interp(self.knots, samples, self.x)
+        heights = np.interp(self.knots, samples, x)
         label = "knots" if self.knots.size else None
         (self.knots_,) = ax.plot(places, heights, "o", color="C3", markersize=4, label=label)
         ax.legend()
@@ -233,6 +262,17 @@ def _line(signal: Any, name: str) -> Floats:
     if values.ndim != 1:
         raise ValueError(f"{name} has shape {values.shape}: this display draws a 1-D signal")
     return values
+
+
+def _between_ends(t: np.ndarray) -> np.ndarray:
+    """Evenly spaced positions of the same type. Periods have nothing between them."""
+    if t.dtype == object:
+        return t
+    return t[0] + ((t[-1] - t[0]) * np.linspace(0, 1, _CURVE_POINTS)[:-1]).astype((t - t[0]).dtype)
+
+
+def _drawable(t: np.ndarray) -> np.ndarray:
+    return np.array([period.to_timestamp() for period in t]) if t.dtype == object else t
 
 
 def _positions(signal: Any, t: Any) -> np.ndarray:

@@ -59,6 +59,16 @@ def table_values(value: Any, name: str) -> Floats | None:
     return side_by_side(columns, len(table), name)
 
 
+def only_column(value: Any) -> tuple[str, Any] | None:
+    """The name and the contents, of any type, if it is a table of one column."""
+    table = _wrapped(value)
+    if isinstance(table, nw.LazyFrame):
+        table = table.collect()
+    if not isinstance(table, nw.DataFrame) or len(table.columns) != 1:
+        return None
+    return table.columns[0], table[:, 0].to_native()
+
+
 def side_by_side(columns: list[tuple[Any, Any]], length: int, name: str) -> Floats:
     """Each is converted alone, so that its type cannot affect another's, and an error names it."""
     values = np.empty((len(columns), length))

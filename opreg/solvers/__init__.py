@@ -5,6 +5,7 @@ from opreg.solvers._backends.choice import check_solver
 from opreg.solvers._groups.data import DEFAULT_TOL
 from opreg.solvers._inverse.problem import Forward, InverseProblem
 from opreg.solvers._inverse.restoration import Restoration, is_exactly_solvable, solve_exactly
+from opreg.solvers._knots.splines import pieces as spline_pieces
 from opreg.solvers._lam_max import lam_max
 from opreg.solvers._lasso.dictionary import (
     DenseDictionary,
@@ -41,6 +42,7 @@ __all__ = [
     "solve_exactly",
     "solve_lasso",
     "solve_regression",
+    "spline_pieces",
     "tolerance",
     "warn_inexact",
     "warn_unless_solved",

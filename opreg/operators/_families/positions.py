@@ -87,11 +87,13 @@ def _require_rising(t: np.ndarray) -> None:
         i = falls.argmax()
         raise ValueError(
             f"t must be sorted in increasing order, but t[{i + 1}] = {t[i + 1]} comes after "
-            f"t[{i}] = {t[i]}: reorder t and the signal by np.argsort(t)"
+            f"t[{i}] = {t[i]}: reorder t and the signal by np.argsort(t), or fit "
+            "opreg.TrendFilter, which takes positions in any order"
         )
     if (repeats := t[1:] == t[:-1]).any():
         i = repeats.argmax()
         raise ValueError(
             f"t must be strictly increasing, but {t[i]} is repeated at t[{i}] and t[{i + 1}]: "
-            "average the samples that share a position, and give their counts as weights"
+            "average the samples that share a position, and give their counts as weights, "
+            "or fit opreg.TrendFilter, which takes ties"
         )
