@@ -5,6 +5,7 @@ it variance σ². Whatever signal is left can only inflate it, so the smallest e
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from opreg._selection.series import ROUNDING, channels_of, series_of, trend_of
@@ -17,6 +18,9 @@ _CUT, _RMS_WITHIN_CUT = 2.5, 0.95460  # of z, given |z| < 2.5
 FRAME, _LONG_FRAME = 64, 8192
 _PIECE, _ENOUGH_PIECES = 8 * FRAME, 16
 _TILE = 8  # the side of a patch of an image that noise would not leave constant
+_LEAST_TILES, _MOST_TILES = 32, 2048
+_PLAIN = 8  # one tile in this many is taken to be free of texture
+_BANDS = (2, 6), (7, 9)  # low and high, in the sum of the two frequencies of a tile
 
 
 def white_level(problem: Problem, shape: Shape) -> float:
@@ -47,9 +51,16 @@ def white_level(problem: Problem, shape: Shape) -> float:
     spectra = [_spectra(b, variance, floor, frame) for frame in frames]
     for contrasts in (*spectra, _operator_rows(problem, variance, floor)):
         if 8 * contrasts.size >= b.size:
-            other = robust_scale(contrasts)
-            sigma = other if other * (1 + 3 / np.sqrt(contrasts.size)) < sigma else sigma
+            sigma = _least(sigma, contrasts)
+    if len(shape) == 2 and min(shape) >= 4 * _TILE:
+        sigma = _least(sigma, _plain_tiles(b.reshape(shape), variance.reshape(shape), floor))
     return sigma * heaviest**0.5
+
+
+def _least(sigma: float, contrasts: Floats) -> float:
+    """σ, or that of the contrasts if it is less by more than chance would make it."""
+    other = robust_scale(contrasts)
+    return other if contrasts.size and other * (1 + 3 / np.sqrt(contrasts.size)) < sigma else sigma
 
 
 def flat_regions(b: Floats, shape: Shape) -> Flags:
@@ -138,6 +149,30 @@ def frame_spectra(frames: Floats, variance: Floats) -> Floats:
     # A constant leaks into the first few terms, and the window upsets the variance of the last.
     terms = fft.dct((frames - frames[:, :1]) * window)[:, 4:-2]
     return terms / np.sqrt(2 * variance @ window**2)[:, None]
+
+
+def _plain_tiles(image: Floats, variance: Floats, floor: float) -> Floats:
+    """High frequencies from the tiles of an image that have the least texture.
+
+    Texture is louder at low frequencies than at high ones. The tiles are chosen by that ratio and
+    not by their loudness, and on other terms than those returned, so the choice does not bias σ.
+    """
+    step = max(_TILE // 2, int((image.size / _MOST_TILES) ** 0.5))
+    tiles, variance = (
+        sliding_window_view(values, (_TILE, _TILE))[::step, ::step].reshape(-1, _TILE, _TILE)
+        for values in (image, variance)
+    )
+    even = variance.max(axis=(1, 2)) < 2 * variance.min(axis=(1, 2))
+    if np.count_nonzero(even) < _LEAST_TILES:
+        return np.empty(0)
+    tiles, sizes = tiles[even], np.sqrt(variance[even].mean(axis=(1, 2), keepdims=True))
+    terms = fft.dctn(tiles - tiles[:, :1, :1], axes=(1, 2), norm="ortho") / sizes
+    band = np.add.outer(np.arange(_TILE), np.arange(_TILE))
+    low, high = (np.hypot.reduce(terms[:, (band >= a) & (band <= z)], axis=1) for a, z in _BANDS)
+    plainest = np.argsort(low / (high + floor))[: max(len(terms) // _PLAIN, _LEAST_TILES)]
+    contrasts = terms[plainest][:, band > _BANDS[-1][1]].ravel()
+    contrasts[np.abs(contrasts) <= floor] = 0
+    return contrasts
 
 
 def _operator_rows(problem: Problem, variance: Floats, floor: float) -> Floats:

@@ -97,7 +97,7 @@ def without_spikes(series: Series, sizes: Floats, scale: Floats, inflation: floa
     chance = _CHANCE_EXCESS + _CHANCE_EXCESS_PER_SAMPLE * sizes.size
     suspects = np.flatnonzero(sizes > _SUSPECT * scale)
     # A lone spike has 2/3 of its square in its own contrast.
-    if np.maximum(1.5 * (sizes[suspects] / scale[suspects]) ** 2 - 12, 0).sum() < chance / 2:
+    if np.maximum(1.5 * (sizes[suspects] / scale[suspects]) ** 2 - 15, 0).sum() < chance / 2:
         return None
     sigmas = scale[suspects] * inflation**0.5
     b, weights, positions = series
