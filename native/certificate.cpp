@@ -7,31 +7,31 @@ namespace opreg {
 Verdict certify(const Csr& d, const double* b, const double* weights, double lam, const double* x,
                 const double* y) {
   struct Column {
-    double pull = 0, magnitude = 0, norm = 0;
+    double adjoint = 0, magnitude = 0, norm = 0;
   };
   std::vector<Column> columns(d.columns);
   Certificate<double> certificate(lam);
   double largest_dual = 0;
   for (Index i = 0; i < d.rows; ++i) {
-    double image = 0, magnitude = 0;
+    double activity = 0, magnitude = 0;
     for (Index k = d.starts[i]; k < d.starts[i + 1]; ++k) {
       const double entry = d.values[k], term = entry * x[d.indices[k]];
-      image += term;
+      activity += term;
       magnitude += abs(term);
       Column& column = columns[d.indices[k]];
-      column.pull += entry * y[i];
+      column.adjoint += entry * y[i];
       column.magnitude += abs(entry * y[i]);
       column.norm += abs(entry);
     }
-    certificate.add_row(image, magnitude, y[i]);
+    certificate.add_row(activity, magnitude, y[i]);
     largest_dual = max(largest_dual, abs(y[i]));
   }
   for (Index j = 0; j < d.columns; ++j) {
-    const auto [pull, magnitude, norm] = columns[j];
+    const auto [adjoint, magnitude, norm] = columns[j];
     if (weights) {
-      certificate.add_sample(x[j], b[j], pull, magnitude, weights[j], norm * largest_dual);
+      certificate.add_sample(x[j], b[j], adjoint, magnitude, weights[j], norm * largest_dual);
     } else {
-      certificate.add_sample(x[j], b[j], pull, magnitude);
+      certificate.add_sample(x[j], b[j], adjoint, magnitude);
     }
   }
   return certificate.verdict();
@@ -40,13 +40,14 @@ Verdict certify(const Csr& d, const double* b, const double* weights, double lam
 Verdict certify(const Products& d, const double* b, const double* weights, double lam,
                 const double* x, const double* y) {
   Certificate<double> certificate(lam);
-  for (Index i = 0; i < d.rows; ++i) certificate.add_row(d.image[i], abs(d.image_size[i]), y[i]);
+  for (Index i = 0; i < d.rows; ++i)
+    certificate.add_row(d.activity[i], abs(d.activity_size[i]), y[i]);
   for (Index j = 0; j < d.columns; ++j) {
-    const double size = abs(d.pull_size[j]);
+    const double size = abs(d.adjoint_size[j]);
     if (weights) {
-      certificate.add_sample(x[j], b[j], d.pull[j], size, weights[j], size);
+      certificate.add_sample(x[j], b[j], d.adjoint[j], size, weights[j], size);
     } else {
-      certificate.add_sample(x[j], b[j], d.pull[j], size);
+      certificate.add_sample(x[j], b[j], d.adjoint[j], size);
     }
   }
   return certificate.verdict();

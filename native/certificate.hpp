@@ -19,26 +19,28 @@ class Certificate {
  public:
   explicit Certificate(double lam) : lam_(lam) {}
 
-  // image = (Dx)ᵢ and magnitude = (|D||x|)ᵢ.
-  void add_row(T image, T magnitude, T y) {
-    penalty_ += abs(image);
-    slack_ += abs(image) - y * image;
+  // activity = (Dx)ᵢ and magnitude = (|D||x|)ᵢ.
+  void add_row(T activity, T magnitude, T y) {
+    penalty_ += abs(activity);
+    slack_ += abs(activity) - y * activity;
     row_rounding_ += magnitude;
     largest_dual_ = max(largest_dual_, abs(y));
   }
 
-  // pull = (Dᵀy)ᵢ and magnitude = (|D|ᵀ|y|)ᵢ, for a sample of weight 1.
-  void add_sample(T x, T b, T pull, T magnitude) {
+  // adjoint = (Dᵀy)ᵢ and magnitude = (|D|ᵀ|y|)ᵢ, for a sample of weight 1.
+  void add_sample(T x, T b, T adjoint, T magnitude) {
     const T one = splat<T>(1);
-    accumulate(x, b, pull, magnitude, one, one);
+    accumulate(x, b, adjoint, magnitude, one, one);
   }
 
-  // The same with a weight. The dual is feasible only if the pull on a missing sample vanishes,
-  // so there it must be rounding noise: `full_pull` is (|D|ᵀ1)ᵢ·max|y|, or any lower bound of it.
-  void add_sample(T x, T b, T pull, T magnitude, T weight, T full_pull) {
+  // The same with a weight. The dual is feasible only if the adjoint on a missing sample vanishes,
+  // so there it must be rounding noise: `full_adjoint` is (|D|ᵀ1)ᵢ·max|y|, or any lower bound of
+  // it.
+  void add_sample(T x, T b, T adjoint, T magnitude, T weight, T full_adjoint) {
     const auto missing = weight == 0;
-    accumulate(x, b, pull, magnitude, weight, select(missing, T{}, 1 / weight));
-    stray_pull_ += select(missing, max(abs(pull) - kRelativeGap * full_pull, T{}), T{});
+    accumulate(x, b, adjoint, magnitude, weight, select(missing, T{}, 1 / weight));
+    dual_infeasibility_ +=
+        select(missing, max(abs(adjoint) - kRelativeGap * full_adjoint, T{}), T{});
   }
 
   Verdict verdict() const {
@@ -48,7 +50,7 @@ class Certificate {
     const double gap = lam * sum_of(slack_) + sum_of(residual_) / (2 * unit);
     const double allowed = kRelativeGap * value + noise * lam * sum_of(row_rounding_) +
                            noise * noise * sum_of(sample_rounding_) / unit;
-    const bool feasible = max_of(largest_dual_) <= 1 && sum_of(stray_pull_) == 0;
+    const bool feasible = max_of(largest_dual_) <= 1 && sum_of(dual_infeasibility_) == 0;
     // A gap made of squares that overflow or underflow proves nothing.
     const double size = sum_of(size_);
     const bool in_range = std::isfinite(allowed) && (size == 0 || size > 1e-100);
@@ -59,8 +61,8 @@ class Certificate {
  private:
   static constexpr double kRelativeGap = 1e-12;
 
-  void accumulate(T x, T b, T pull, T magnitude, T weight, T inverse_weight) {
-    const T force = weight * (x - b), residual = force + lam_ * pull;
+  void accumulate(T x, T b, T adjoint, T magnitude, T weight, T inverse_weight) {
+    const T force = weight * (x - b), residual = force + lam_ * adjoint;
     const T rounding = weight * abs(b) + lam_ * magnitude;
     size_ += rounding;
     misfit_ += force * (x - b);
@@ -70,18 +72,18 @@ class Certificate {
 
   double lam_;
   T penalty_{}, slack_{}, row_rounding_{}, largest_dual_{};
-  T size_{}, misfit_{}, residual_{}, sample_rounding_{}, stray_pull_{};
+  T size_{}, misfit_{}, residual_{}, sample_rounding_{}, dual_infeasibility_{};
 };
 
 // The verdict for any sparse D. `weights` may be null, for all ones.
 Verdict certify(const Csr& d, const double* b, const double* weights, double lam, const double* x,
                 const double* y);
 
-// An operator known only by image = Dx and pull = Dᵀy. In magnitude the sizes are at most |D||x|
-// and |D|ᵀ|y|, or on a missing sample (|D|ᵀ1)·max|y|.
+// An operator known only by activity = Dx and adjoint = Dᵀy. In magnitude the sizes are at most
+// |D||x| and |D|ᵀ|y|, or on a missing sample (|D|ᵀ1)·max|y|.
 struct Products {
   Index rows, columns;
-  const double *image, *image_size, *pull, *pull_size;
+  const double *activity, *activity_size, *adjoint, *adjoint_size;
 };
 
 Verdict certify(const Products& d, const double* b, const double* weights, double lam,

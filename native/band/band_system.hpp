@@ -34,9 +34,9 @@ class BandSystem {
     }
   }
 
-  // Cholesky's error grows like ε·rigidity, and that of rotations like ε²·rigidity. Rounding also
+  // Cholesky's error grows like ε·condition, and that of rotations like ε²·condition. Rounding also
   // pushes missing samples about, and the dual of dependent rows, where nothing brings them back.
-  // The rungs are then closer together, so that no more rigidity is used than is needed.
+  // The rungs are then closer together, so that no more condition is used than is needed.
   Ladder ladder() const {
     static constexpr double kPlain[] = {1e12, 1e17, 1e22}, kPlainSoft[] = {1e5, 1e10, 1e15, 1e20};
     static constexpr double kWide[] = {1e25, 1e50},
@@ -49,7 +49,7 @@ class BandSystem {
 
   Index rows() const { return d_.rows(); }
   Index stride() const { return d_.depth; }
-  const Pack* compliance() const { return window_.compliance.data(); }
+  const Pack* schur_diagonal() const { return window_.schur_diagonal.data(); }
   Real* dual_step() { return work_.dual_step(); }
   double log_determinant() { return work_.ldl.log_determinant(); }
 
@@ -59,7 +59,7 @@ class BandSystem {
   }
 
   void measure(Point<Real>& point) {
-    point.image.resize(d_.rows());
+    point.activity.resize(d_.rows());
     point.residual.resize(d_.columns());
     Real* dual = work_.dual_step();
     std::ranges::copy(point.dual, dual);
@@ -67,7 +67,7 @@ class BandSystem {
     std::array<Wide, 2 * kMaxWidth> seam;
     d_.with_shape<Real>([&](auto width, auto depth) {
       for (Index j = 0; j < d_.columns(); ++j) {
-        WideSum<Pack> sum(window_.outside_pull[j]);
+        WideSum<Pack> sum(window_.outside_adjoint[j]);
         d_.for_rows_at_column(j, width, depth,
                               [&](Index i, const Pack* taps, int t) { sum.add(taps[t], dual[i]); });
         if (j >= d_.length) {
@@ -79,9 +79,9 @@ class BandSystem {
         if (j < width) seam[j] = sum.value();
         repeat(depth, [&](int r) {
           const Pack* taps = d_.taps_of(j * depth + r);
-          WideSum<Pack> image;
-          repeat(plus_one(width), [&](int t) { image.add(taps[t], point.x[j + t]); });
-          point.image[j * depth + r] = narrowed<Real>(image.value());
+          WideSum<Pack> activity;
+          repeat(plus_one(width), [&](int t) { activity.add(taps[t], point.x[j + t]); });
+          point.activity[j * depth + r] = narrowed<Real>(activity.value());
         });
       }
     });
@@ -91,7 +91,7 @@ class BandSystem {
     }
   }
 
-  void add_pull(Point<Real>& point) {
+  void add_dual_step(Point<Real>& point) {
     d_.with_shape<Real>([&](auto width, auto depth) {
       for (Index j = 0; j < d_.columns(); ++j) {
         point.residual[j] += d_.column_product(j, width, depth, work_.dual_step());
@@ -106,13 +106,13 @@ class BandSystem {
     }
   }
 
-  void factor(const Pack* give, double rigidity) {
-    const bool stable = rigidity * softness_ > kCholeskyLimit;
+  void factor(const Pack* theta, double condition) {
+    const bool stable = condition * softness_ > kCholeskyLimit;
     in_dual_form_ = has_dual_form_ && !stable;
     if constexpr (Machine<Real>) {
-      if (in_dual_form_) return dual_.factor(give);
+      if (in_dual_form_) return dual_.factor(theta);
     }
-    primal_.factor(diagonal_.data(), give, stable);
+    primal_.factor(diagonal_.data(), theta, stable);
   }
 
   void solve(const Point<Real>& point, const Pack* target) {
@@ -136,7 +136,7 @@ class BandSystem {
     return {sum_of(misfit), sum_of(size), sum_of(step), sum_of(residual)};
   }
 
-  double stray_pull(const Point<Real>& point) const {
+  double dual_infeasibility(const Point<Real>& point) const {
     Pack largest{};
     for (Index j = 0; softness_ > 1 && j < d_.length; ++j) {
       Pack norm{};
@@ -152,14 +152,14 @@ class BandSystem {
     return max_of(largest);
   }
 
-  void image_noise(const Point<Real>& point, Pack* noise) const {
+  void activity_noise(const Point<Real>& point, Pack* noise) const {
     d_.with_shape<Real>([&](auto width, auto depth) {
       for (Index k = 0, i = 0; k < d_.length; ++k) {
         for (int r = 0; r < depth; ++r, ++i) {
           Pack sum{};
           repeat(plus_one(width),
                  [&](int t) { sum += abs(d_.taps_of(i)[t] * rounded(point.x[k + t])); });
-          noise[i] = kImageNoise * sum;
+          noise[i] = kActivityNoise * sum;
         }
       }
     });

@@ -11,8 +11,8 @@ constexpr Index kBlock = 256;
 constexpr Index kHalo = kMaxWidth;  // whole packs, and room for any band
 
 // What the rows at each position add to the column t places on.
-struct alignas(Pack) Pulls {
-  std::array<double, kHalo + kBlock> pull, magnitude, norm;
+struct alignas(Pack) Shares {
+  std::array<double, kHalo + kBlock> adjoint, magnitude, norm;
 };
 
 Pack tap_of(const Band& band, PackBits stencil, bool shared, int t) {
@@ -26,7 +26,7 @@ Verdict certify(const Band& band, const double* b, const double* weights, double
                 const double* x, const double* y) {
   Certificate<Pack> certificate(lam);
   const double largest_dual = weights ? largest_magnitude(y, band.rows) : 0;
-  std::vector<Pulls> pulls(band.width + 1);
+  std::vector<Shares> shares(band.width + 1);
   alignas(Pack) std::array<double, 2 * kHalo + kBlock> near;  // x around the block
 
   for (Index first = 0; first < band.positions; first += kBlock) {
@@ -43,20 +43,20 @@ Verdict certify(const Band& band, const double* b, const double* weights, double
         const PackBits stencil = gather(band.stencil.data() + r, slots, 0);
         const bool shared = all_equal(stencil, stencil[0] + PackBits{});
         const Pack dual = gather(y, gather(band.row.data() + r, slots, -1));
-        Pack image{}, magnitude{};
+        Pack activity{}, magnitude{};
         for (int t = 0; t <= band.width; ++t) {
           const Pack tap = tap_of(band, stencil, shared, t),
                      term = tap * load(&near[kHalo + p + t]);
-          image += term;
+          activity += term;
           magnitude += abs(term);
           const auto add = [&](auto& to, Pack value) {
             store(&to[kHalo + p], r > 0 ? load(&to[kHalo + p]) + value : value);
           };
-          add(pulls[t].pull, tap * dual);
-          add(pulls[t].magnitude, abs(tap * dual));
-          if (weights) add(pulls[t].norm, abs(tap));
+          add(shares[t].adjoint, tap * dual);
+          add(shares[t].magnitude, abs(tap * dual));
+          if (weights) add(shares[t].norm, abs(tap));
         }
-        certificate.add_row(select(own, image, Pack{}), select(own, magnitude, Pack{}), dual);
+        certificate.add_row(select(own, activity, Pack{}), select(own, magnitude, Pack{}), dual);
       }
     }
 
@@ -64,16 +64,16 @@ Verdict certify(const Band& band, const double* b, const double* weights, double
       const PackBits j = consecutive(p) < count ? band.columns_at(consecutive(first + p)) : -1;
       const auto total = [&](auto member) {
         Pack sum{};
-        for (int t = 0; t <= band.width; ++t) sum += load(&(pulls[t].*member)[kHalo + p - t]);
+        for (int t = 0; t <= band.width; ++t) sum += load(&(shares[t].*member)[kHalo + p - t]);
         return select(j < 0, Pack{}, sum);
       };
       const Pack value = select(j < 0, Pack{}, load(&near[kHalo + p]));
-      const Pack pull = total(&Pulls::pull), magnitude = total(&Pulls::magnitude);
+      const Pack adjoint = total(&Shares::adjoint), magnitude = total(&Shares::magnitude);
       if (weights) {
-        certificate.add_sample(value, gather(b, j), pull, magnitude, gather(weights, j),
-                               largest_dual * total(&Pulls::norm));
+        certificate.add_sample(value, gather(b, j), adjoint, magnitude, gather(weights, j),
+                               largest_dual * total(&Shares::norm));
       } else {
-        certificate.add_sample(value, gather(b, j), pull, magnitude);
+        certificate.add_sample(value, gather(b, j), adjoint, magnitude);
       }
     }
   }

@@ -1,4 +1,5 @@
-// Two ways to find a window's step from  HΔx + DᵀΔy = −residual,  image + DΔx = target + give·Δy.
+// Two ways to find a window's step from  HΔx + DᵀΔy = −residual,  activity + DΔx = target +
+// theta·Δy.
 #pragma once
 
 #include <algorithm>
@@ -26,29 +27,29 @@ struct Workspace {
   std::vector<Real> step, padded_dual_step;
 };
 
-// Eliminates Δy and factors H + Dᵀ diag(give)⁻¹ D. It takes dependent rows and missing samples.
+// Eliminates Δy and factors H + Dᵀ diag(theta)⁻¹ D. It takes dependent rows and missing samples.
 template <class Real>
 class PrimalForm {
  public:
   explicit PrimalForm(Workspace<Real>& work) : work_(work), d_(work.d) {}
 
-  void factor(const Pack* h, const Pack* give, bool stable) {
-    stiffness_.resize(d_.padded_rows());
-    std::fill_n(stiffness_.begin(), d_.padding(), Real{});
-    std::fill_n(stiffness_.rbegin(), d_.padding(), Real{});
-    image_step_.resize(d_.rows());
-    Real* stiffness = stiffness_.data() + d_.padding();
-    for (Index i = 0; i < d_.rows(); ++i) stiffness[i] = reciprocal(Real(give[i]));
+  void factor(const Pack* h, const Pack* theta, bool stable) {
+    inverse_theta_.resize(d_.padded_rows());
+    std::fill_n(inverse_theta_.begin(), d_.padding(), Real{});
+    std::fill_n(inverse_theta_.rbegin(), d_.padding(), Real{});
+    activity_step_.resize(d_.rows());
+    Real* inverse_theta = inverse_theta_.data() + d_.padding();
+    for (Index i = 0; i < d_.rows(); ++i) inverse_theta[i] = reciprocal(Real(theta[i]));
     if (stable) {
       return d_.with_shape<Real>(
-          [&](auto width, auto depth) { work_.ldl.givens(width, depth, h, give); });
+          [&](auto width, auto depth) { work_.ldl.givens(width, depth, h, theta); });
     }
     d_.with_shape<Real>([&](auto width, auto depth) {
       work_.ldl.cholesky(width, [&](Index j, auto& entries) {
         repeat(width, [&](int s) { entries[s + 1] = Real{}; });
         entries[0] = j < d_.length ? h[j] : Pack{};
         d_.for_rows_at_column(j, width, depth, [&](Index i, const Pack* taps, int t) {
-          const Real weight = stiffness[i] * taps[t];
+          const Real weight = inverse_theta[i] * taps[t];
           repeat(plus_one(width), [&](int s) {
             if (t + s <= width) entries[s] += weight * taps[t + s];
           });
@@ -58,14 +59,15 @@ class PrimalForm {
   }
 
   void solve(const Point<Real>& point, const Pack* target) {
-    const Real* stiffness = stiffness_.data() + d_.padding();
+    const Real* inverse_theta = inverse_theta_.data() + d_.padding();
     Real *force = work_.dual_step(), *step = work_.step.data();
     d_.with_shape<Real>([&](auto width, auto depth) {
       const auto rhs = [&](Index j) {
         if (j < d_.length) {
           repeat(depth, [&](int r) {
             const Index i = j * depth + r;
-            force[i] = stiffness[i] * (target ? point.image[i] - Real(target[i]) : point.image[i]);
+            force[i] = inverse_theta[i] *
+                       (target ? point.activity[i] - Real(target[i]) : point.activity[i]);
           });
         }
         return -point.residual[j] - d_.column_product(j, width, depth, force);
@@ -73,8 +75,8 @@ class PrimalForm {
       work_.ldl.solve(width, rhs, step, [&](Index k) {
         repeat(depth, [&](int r) {
           const Index i = k * depth + r;
-          image_step_[i] = d_.row_product(i, width, step + k);
-          force[i] += stiffness[i] * image_step_[i];
+          activity_step_[i] = d_.row_product(i, width, step + k);
+          force[i] += inverse_theta[i] * activity_step_[i];
         });
       });
     });
@@ -91,7 +93,7 @@ class PrimalForm {
     });
     for (Index i = 0; i < d_.rows(); ++i) {
       point.dual[i] += length * dual_step[i];
-      point.image[i] += length * image_step_[i];
+      point.activity[i] += length * activity_step_[i];
     }
     d_.fold_tails(point.residual.data());
   }
@@ -99,10 +101,10 @@ class PrimalForm {
  private:
   Workspace<Real>& work_;
   const LaneRows& d_;
-  std::vector<Real> stiffness_, image_step_;
+  std::vector<Real> inverse_theta_, activity_step_;
 };
 
-// Eliminates Δx and factors DH⁻¹Dᵀ + diag(give), which is half the work. It needs one row at each
+// Eliminates Δx and factors DH⁻¹Dᵀ + diag(theta), which is half the work. It needs one row at each
 // position, no missing sample and no residual, and it squares the condition number.
 class DualForm {
  public:
@@ -137,22 +139,22 @@ class DualForm {
     });
   }
 
-  void factor(const Pack* give) {
+  void factor(const Pack* theta) {
     d_.with_width<Pack>([&](auto width) {
       work_.ldl.cholesky(width, [&](Index k, auto& entries) {
         const bool is_row = k < d_.length;
         const Pack* gram = is_row ? &gram_[offsets_[k]] : d_.taps.data();  // or the zero stencil
         repeat(plus_one(width), [&](int s) { entries[s] = gram[s]; });
-        if (is_row) entries[0] += give[k];
+        if (is_row) entries[0] += theta[k];
       });
     });
   }
 
   void solve(const Point<Pack>& point, const Pack* target) {
-    const Pack* image = point.image.data();
+    const Pack* activity = point.activity.data();
     d_.with_width<Pack>([&](auto width) {
       const auto rhs = [&](Index k) {
-        return k >= d_.length ? Pack{} : target ? image[k] - target[k] : image[k];
+        return k >= d_.length ? Pack{} : target ? activity[k] - target[k] : activity[k];
       };
       work_.ldl.solve(width, rhs, work_.dual_step(), [](Index) {});
     });
@@ -170,7 +172,8 @@ class DualForm {
   }
 
  private:
-  // Δx = −force/H, with its image. force(j) is a lane's share, and is called once for each column.
+  // Δx = −force/H, with its activity. force(j) is a lane's share, and is called once for each
+  // column.
   template <class Width, class Force>
   void move_x(Point<Pack>& point, Width width, Force force) {
     const Index length = d_.length;
@@ -184,7 +187,7 @@ class DualForm {
     for (Index j = width; j < length + width; ++j) {
       if (j < length) step[j] = -inverse_mass[j] * force(j);
       point.x[j] += step[j];
-      point.image[j - width] += d_.row_product(j - width, width, step + j - width);
+      point.activity[j - width] += d_.row_product(j - width, width, step + j - width);
     }
   }
 

@@ -140,7 +140,7 @@ class BandSolver::Sweep {
   }
 
   // The nearest edge in `direction` with no missing sample under the rows that straddle it. Held
-  // rows could otherwise pull on such a sample harder than the window's rows can resist.
+  // rows could otherwise push such a sample harder than the window's rows can resist.
   Index observed_edge(Index edge, int direction) const {
     const auto missing = [&](Index position) {
       const Index j = band_.column_at(position);
@@ -163,16 +163,16 @@ class BandSolver::Sweep {
       for (int r = 0; slot >= 0 && r < band_.depth; ++r) {
         const Index i = band_.row[slot + r];
         if (i < 0) continue;
-        double image = 0, noise = negligible;
+        double activity = 0, noise = negligible;
         for (int t = 0; t <= band_.width; ++t) {
           const Index j = band_.column_at(position + t);
           const double term = j < 0 ? 0 : band_.taps_of(band_.stencil[slot + r])[t] * answer_.x[j];
-          image += term;
-          noise += kImageNoise * abs(term);
+          activity += term;
+          noise += kActivityNoise * abs(term);
         }
-        const bool on_support = answer_.dual[i] == std::copysign(1.0, image);
-        answer_.coef[i] = on_support && abs(image) > noise ? image : 0;
-        holds &= on_support || abs(image) <= noise;
+        const bool on_support = answer_.dual[i] == std::copysign(1.0, activity);
+        answer_.coef[i] = on_support && abs(activity) > noise ? activity : 0;
+        holds &= on_support || abs(activity) <= noise;
       }
     }
     return holds;
@@ -230,7 +230,7 @@ Progress BandSolver::solve(const double* b, const double* weights, double lam,
   return sweep_->solve(b, weights, lam, answer);
 }
 
-double band_nullity(const Band& band, const double* weights, const double* coef, double rigidity,
+double band_nullity(const Band& band, const double* weights, const double* coef, double condition,
                     double memory_limit) {
   const FlushDenormals flush;
   const auto count = [&]<class Real>() {
@@ -240,9 +240,9 @@ double band_nullity(const Band& band, const double* weights, const double* coef,
     window.load({band, zeros.data(), weights, 1, 0, 1}, 0, band.positions, nullptr, coef);
     BandSystem<Real> system(window);
     const double padding = double(window.d.length * kLanes - band.columns);
-    return nullity(system, window.start_dual.data(), rigidity) - padding;
+    return nullity(system, window.start_dual.data(), condition) - padding;
   };
-  const bool needs_digits = weights || rigidity > 1e22;
+  const bool needs_digits = weights || condition > 1e22;
   return needs_digits ? count.operator()<DoubleDouble<Pack>>() : count.operator()<Pack>();
 }
 

@@ -29,9 +29,9 @@ Verdict certify(const Band& band, const double* b, const double* weights, double
                 const double* x, const double* y);
 
 // The dimension of {x : Dx = 0 off the support}, as seen through the samples of nonzero weight.
-// Singular values below 1/√rigidity of a row's norm count as zero, and one near that bound shows
+// Singular values below 1/√condition of a row's norm count as zero, and one near that bound shows
 // as a fraction.
-double band_nullity(const Band& band, const double* weights, const double* coef, double rigidity,
+double band_nullity(const Band& band, const double* weights, const double* coef, double condition,
                     double memory_limit);
 
 }  // namespace opreg

@@ -31,7 +31,7 @@ void Window::load(const BandProblem& problem, Index first, Index count, const do
   }
   load_columns(problem, cut, x ? x : problem.b);
   load_rows(band, cut, dual);
-  outside_pull.assign(d.columns(), Pack{});
+  outside_adjoint.assign(d.columns(), Pack{});
   if (dual && !d.ring) load_outside(band, cut, dual);
 }
 
@@ -63,7 +63,7 @@ void Window::load_columns(const BandProblem& problem, const Cut& cut, const doub
 void Window::load_rows(const Band& band, const Cut& cut, const double* dual) {
   row.resize(d.rows());
   start_dual.resize(d.rows());
-  compliance.resize(d.rows());
+  schur_diagonal.resize(d.rows());
   d.taps.assign(d.width + 1, Pack{});
   d.offsets.assign(d.padded_rows(), 0);
   std::int32_t* offsets = d.offsets.data() + d.padding();
@@ -93,21 +93,21 @@ void Window::load_rows(const Band& band, const Cut& cut, const double* dual) {
       }
 
       if (as_before && !weighted) {
-        compliance[i] = compliance[i - d.depth];
+        schur_diagonal[i] = schur_diagonal[i - d.depth];
         continue;
       }
       const Pack* taps = d.taps_of(i);
       Pack sum{};
       for (int t = 0; t <= d.width; ++t) sum += taps[t] * taps[t] * inverse_scale[k + t];
-      compliance[i] = sum;
+      schur_diagonal[i] = sum;
     }
   }
 
-  // A zero row may have any compliance; the least one never decides how rigid the system is.
+  // A zero row may have any schur_diagonal; the least one never decides how rigid the system is.
   Pack least = splat<Pack>(std::numeric_limits<double>::max());
-  for (const Pack value : compliance) least = min(least, select(value > 0, value, least));
+  for (const Pack value : schur_diagonal) least = min(least, select(value > 0, value, least));
   const Pack idle = splat<Pack>(std::min(-max_of(-least), max_of(inverse_scale[0])));
-  for (Pack& value : compliance) value = select(value > 0, value, idle);
+  for (Pack& value : schur_diagonal) value = select(value > 0, value, idle);
 }
 
 void Window::load_outside(const Band& band, const Cut& cut, const double* dual) {
@@ -119,11 +119,11 @@ void Window::load_outside(const Band& band, const Cut& cut, const double* dual) 
         for (int t = 0; t <= band.width; ++t) {
           const Index offset = position + t - cut.first;
           if (offset < 0 || position + t >= cut.end + band.width) continue;
-          auto& pull = outside_pull[offset % d.length];
+          auto& adjoint = outside_adjoint[offset % d.length];
           const int lane = int(offset / d.length);
           const auto term = DoubleDouble<double>::exact_product(
               band.taps_of(band.stencil[slot + r])[t], dual[band.row[slot + r]]);
-          set_lane(pull, lane, lane_of(pull, lane) + term);
+          set_lane(adjoint, lane, lane_of(adjoint, lane) + term);
         }
       }
     }

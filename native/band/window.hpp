@@ -31,11 +31,11 @@ struct Window {
   std::vector<Pack> b, start;
   std::vector<Pack> mass;           // weight/λ
   std::vector<Pack> inverse_scale;  // 1/mass, bounded where the mass is zero or nearly
-  std::vector<DoubleDouble<Pack>> outside_pull;
+  std::vector<DoubleDouble<Pack>> outside_adjoint;
 
   // For each row. Those that only pad have the number −1.
   std::vector<PackBits> row;
-  std::vector<Pack> start_dual, compliance;
+  std::vector<Pack> start_dual, schur_diagonal;
 
  private:
   struct Cut;

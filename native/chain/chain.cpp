@@ -71,7 +71,7 @@ class Writer {
 }  // namespace
 
 // Reduces any chain to an open one of observed samples. The force is the same on all the rows
-// across a gap, so they act as one link with the least of their bounds.
+// across a missing stretch, so they act as one link with the least of their bounds.
 class Solver::Weighted {
  public:
   explicit Weighted(Chain chain) : chain_(chain), n_(chain.n), places_(n_) {
@@ -180,15 +180,15 @@ class Solver::Weighted {
     double largest = 0;
     for (Index i = 0; i < n_; ++i) largest = max(largest, abs(dual_[i]));
     Certificate<double> certificate(lam);
-    double previous_scale = scale(n_ - 1), previous_pull = previous_scale * dual_[n_ - 1];
+    double previous_scale = scale(n_ - 1), previous_term = previous_scale * dual_[n_ - 1];
     for (Index i = 0; i < n_; ++i) {
       const double s = scale(i), y = dual_[i], x = out.x[i], next = out.x[after(i)];
-      const double image = s * (next - x), pull = s * y;
-      certificate.add_row(image, abs(s) * (abs(next) + abs(x)), y);
-      certificate.add_sample(x, b[i], previous_pull - pull, abs(previous_pull) + abs(pull),
+      const double activity = s * (next - x), term = s * y;
+      certificate.add_row(activity, abs(s) * (abs(next) + abs(x)), y);
+      certificate.add_sample(x, b[i], previous_term - term, abs(previous_term) + abs(term),
                              weights ? weights[i] : 1, (abs(previous_scale) + abs(s)) * largest);
-      if (out.dual && i < chain_.rows()) out.dual[i] = y, out.coef[i] = image;
-      previous_scale = s, previous_pull = pull;
+      if (out.dual && i < chain_.rows()) out.dual[i] = y, out.coef[i] = activity;
+      previous_scale = s, previous_term = term;
     }
     return certificate.verdict();
   }

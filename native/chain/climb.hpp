@@ -108,10 +108,10 @@ class Climb {
   // The end of the last plateau that stands even if the force at `horizon` is at its other bound.
   Index settled_end(Index first, Index horizon, Pool* top) const {
     Pool right = take(horizon, top);
-    for (double pull = 2 * width_; right.start > first;) {
+    for (double surplus = 2 * width_; right.start > first;) {
       const Pool left = take(right.start, top);
-      pull += excess(left, right) * double(horizon - right.start);
-      if (pull < 0) break;
+      surplus += excess(left, right) * double(horizon - right.start);
+      if (surplus < 0) break;
       right = left;
     }
     return right.start;

@@ -84,9 +84,9 @@ void BandFace::set_sign(Index j, double sign) {
   end_changed_ = std::max(end_changed_, j + 1);
   for (Index k = d_.starts[j]; k < d_.starts[j + 1]; ++k) {
     const Index i = d_.indices[k];
-    double pull = 0;
-    for (Index row = first_row_[i]; row < end_row_[i]; ++row) pull += tap(i, row) * signs_[row];
-    load_[i] = weights_[i] * b_[i] - lam_ * pull;
+    double adjoint = 0;
+    for (Index row = first_row_[i]; row < end_row_[i]; ++row) adjoint += tap(i, row) * signs_[row];
+    load_[i] = weights_[i] * b_[i] - lam_ * adjoint;
   }
 }
 
@@ -150,31 +150,31 @@ void BandFace::solve_piece(Index first_row, Index end_row) {
   }
 
   for (Index i = first; i < end; ++i) {
-    double pull = 0;
-    for (Index k = 0; k < width; ++k) pull += taps_[i * width + k] * u_[first_row_[i] + k];
-    change_[i] = pull / weights_[i];
+    double adjoint = 0;
+    for (Index k = 0; k < width; ++k) adjoint += taps_[i * width + k] * u_[first_row_[i] + k];
+    change_[i] = adjoint / weights_[i];
   }
   const Index last = std::min(end_row + width, d_.rows);
   for (Index j = std::max<Index>(first_row - width, 0); j < last; ++j) {
     if (free_[j]) continue;
-    double image = 0;
+    double activity = 0;
     for (Index k = d_.starts[j]; k < d_.starts[j + 1]; ++k) {
-      image += d_.values[k] * (b_[d_.indices[k]] - change_[d_.indices[k]]);
+      activity += d_.values[k] * (b_[d_.indices[k]] - change_[d_.indices[k]]);
     }
-    z_[j] = image;
+    z_[j] = activity;
   }
 }
 
-// Adds the equation Σ incoming[k]·u[j + k] = load, of weight 1/give, to the factor.
+// Adds the equation Σ incoming[k]·u[j + k] = load, of weight 1/variance, to the factor.
 template <int kWidth>
-[[gnu::always_inline]] inline void BandFace::rotate_in(Index j, double* incoming, double give,
+[[gnu::always_inline]] inline void BandFace::rotate_in(Index j, double* incoming, double variance,
                                                        double load) {
   const Index width = kWidth ? kWidth : width_;
 #pragma GCC unroll 5
   for (Index k = 0; k < width; ++k) {
     if (incoming[k] == 0) continue;
     double* row = factor_row(j + k);
-    const Rotation<double> rotation(incoming[k], give, row[0]);
+    const Rotation<double> rotation(incoming[k], variance, row[0]);
     for (Index later = k + 1; later < width; ++later)
       rotation.apply(row[later - k], incoming[later]);
     rotation.apply(row[width], load);
@@ -187,7 +187,7 @@ void BandFace::rotate_out(Index j, Index end_row) {
   const Index width = kWidth ? kWidth : width_;
   double incoming[kWidth ? kWidth : kWidestBand];
   std::copy_n(factor_row(j), width, incoming);
-  double give = incoming[0], load = factor_row(j)[width] - u_[j];
+  double variance = incoming[0], load = factor_row(j)[width] - u_[j];
   while (++j < end_row) {
     for (Index k = 1; k < width; ++k) incoming[k - 1] = incoming[k];
     incoming[width - 1] = 0;
@@ -196,7 +196,7 @@ void BandFace::rotate_out(Index j, Index end_row) {
       continue;
     }
     double* row = factor_row(j);
-    const Rotation<double> rotation(incoming[0], give, row[0]);
+    const Rotation<double> rotation(incoming[0], variance, row[0]);
     for (Index k = 1; k < width; ++k) rotation.apply(row[k], incoming[k]);
     rotation.apply(row[width], load);
   }
@@ -232,9 +232,9 @@ bool BandFace::negligible(Index j, double coef) const {
   double size = 0;
   for (Index k = d_.starts[j]; k < d_.starts[j + 1]; ++k) {
     const Index i = d_.indices[k];
-    double pull = 0;
-    for (Index row = first_row_[i]; row < end_row_[i]; ++row) pull += abs(tap(i, row) * u_[row]);
-    size += abs(d_.values[k]) * (largest_sample_ + pull / weights_[i]);
+    double adjoint = 0;
+    for (Index row = first_row_[i]; row < end_row_[i]; ++row) adjoint += abs(tap(i, row) * u_[row]);
+    size += abs(d_.values[k]) * (largest_sample_ + adjoint / weights_[i]);
   }
   return abs(coef) <= 8 * kEpsilon * size;
 }

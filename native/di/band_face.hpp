@@ -39,7 +39,7 @@ class BandFace {
   template <int kWidth>
   void solve_piece(Index first_row, Index end_row);
   template <int kWidth>
-  void rotate_in(Index j, double* incoming, double give, double load);
+  void rotate_in(Index j, double* incoming, double variance, double load);
   template <int kWidth>
   void rotate_out(Index j, Index end_row);
   double* factor_row(Index j) { return &factor_[j * (width_ + 1)]; }

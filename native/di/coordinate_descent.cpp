@@ -30,12 +30,12 @@ void descend_coordinates(const Dense& matrix, const double* b, double lam, int s
     double worst = 0;
     for (Index j = 0; j < matrix.columns; ++j) {
       if (squares[j] == 0 || (z[j] == 0 && !all_columns)) continue;
-      const double stiffness = squares[j] / relaxation;
-      const double pull = dot(rows, matrix.column(j), residual) + stiffness * z[j];
-      const double next = (pull - std::clamp(pull, -lam, lam)) / stiffness;
+      const double curvature = squares[j] / relaxation;
+      const double correlation = dot(rows, matrix.column(j), residual) + curvature * z[j];
+      const double next = (correlation - std::clamp(correlation, -lam, lam)) / curvature;
       if (next == z[j]) continue;
       add_multiple(rows, z[j] - next, matrix.column(j), residual);
-      worst = max(worst, abs(next - z[j]) * stiffness);
+      worst = max(worst, abs(next - z[j]) * curvature);
       z[j] = next;
     }
     if (all_columns && worst <= tolerance * lam) return;

@@ -24,7 +24,7 @@ DenseFace::DenseFace(const Dense& matrix, const double* b, double lam)
       norms_(matrix.columns),
       unfitted_(b, b + rows_) {
   for (auto* v : {&fitted_, &h_, &small_}) v->resize(std::min(rows_, matrix.columns));
-  for (auto* v : {&pull_, &residual_, &q_, &long_}) v->resize(rows_);
+  for (auto* v : {&bias_, &residual_, &q_, &long_}) v->resize(rows_);
   for (Index j = 0; j < matrix.columns; ++j) norms_[j] = norm(rows_, matrix.column(j));
 }
 
@@ -45,7 +45,7 @@ bool DenseFace::add(Index j, double sign) {
   const double* direction = qr_.q().column(k);
   h_[k] = (sign - dot(k, small_.data(), h_.data())) / distance;
   fitted_[k] = dot(rows_, direction, unfitted_.data());
-  add_multiple(rows_, h_[k], direction, pull_.data());
+  add_multiple(rows_, h_[k], direction, bias_.data());
   add_multiple(rows_, -fitted_[k], direction, unfitted_.data());
   return true;
 }
@@ -59,12 +59,12 @@ void DenseFace::remove(Index j) {
   const double* lost = qr_.q().column(k);
   add_multiple(rows_, fitted_[k], lost, unfitted_.data());
   if (abs(h_[k]) <= norm(k, h_.data())) {
-    add_multiple(rows_, -h_[k], lost, pull_.data());
+    add_multiple(rows_, -h_[k], lost, bias_.data());
   } else {  // the subtraction would cancel
     std::ranges::copy(signs_, h_.begin());
     qr_.solve_transposed(h_.data());
-    std::ranges::fill(pull_, 0.0);
-    add_product(qr_.q(), 1, h_.data(), pull_.data());
+    std::ranges::fill(bias_, 0.0);
+    add_product(qr_.q(), 1, h_.data(), bias_.data());
   }
 }
 
@@ -81,7 +81,7 @@ void DenseFace::solve(double* z) {
   scatter(small_.data(), z);
   for (Index i = 0; i < k; ++i) small_[i] *= norms_[passive_[i]];
   size_ = b_norm_ + norm(k, small_.data());
-  for (Index i = 0; i < rows_; ++i) residual_[i] = unfitted_[i] + lam_ * pull_[i];
+  for (Index i = 0; i < rows_; ++i) residual_[i] = unfitted_[i] + lam_ * bias_[i];
 }
 
 double DenseFace::correlate(double* correlation) {
@@ -117,7 +117,7 @@ void DenseFace::advance(double time) {
 
 void DenseFace::finish(double* z, double* q, double* y) {
   if (!at_rest()) {
-    q_ = pull_;
+    q_ = bias_;
     if (norm(rows_, unfitted_.data()) > rounding()) {
       for (Index i = 0; i < rows_; ++i) q_[i] += unfitted_[i] / lam_;
     }

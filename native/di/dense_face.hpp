@@ -27,7 +27,7 @@ class DenseFace {
   void express(Index j, double* w);
   // Moves q along b − λq − Mz.
   void advance(double time);
-  // Refines the final z, and writes the dual point q with its image y = Mᵀq. This spends the face.
+  // Refines the final z, and writes the dual point q with y = Mᵀq. This spends the face.
   void finish(double* z, double* q, double* y);
 
  private:
@@ -49,7 +49,7 @@ class DenseFace {
   std::vector<Index> passive_;
   std::vector<double> norms_;
   std::vector<double> signs_, fitted_, h_, small_;      // by position; fitted_ = Qᵀb
-  std::vector<double> unfitted_, pull_, residual_, q_;  // (I − QQᵀ)b, Qh and b − Mz
+  std::vector<double> unfitted_, bias_, residual_, q_;  // (I − QQᵀ)b, Qh and b − Mz
   std::vector<double> long_;                            // like small_, work space
 };
 

@@ -32,7 +32,7 @@ concept Face = requires(F face, Index j, double value, double* out) {
 
 // A face that follows q itself, for columns that may be dependent.
 template <class F>
-concept GeneralFace = requires(F face, Index j, double time, double* w) {
+concept GeneralFace = Face<F> && requires(F face, Index j, double time, double* w) {
   face.advance(time);
   face.express(j, w);
 };

@@ -2,8 +2,8 @@
 //
 // With the signs fixed the problem is linear: the dual is ±1 on the support, and the other rows are
 // constraints Dx = 0. These are made very stiff springs, and iterative refinement removes both the
-// give that is left and the rounding; dependent rows need no special care. Rows that then break the
-// optimality conditions change sides, for as long as that keeps helping.
+// theta that is left and the rounding; dependent rows need no special care. Rows that then break
+// the optimality conditions change sides, for as long as that keeps helping.
 #pragma once
 
 #include <algorithm>
@@ -27,7 +27,7 @@ class Finish {
 
   // Call when the system holds a new problem.
   void reset() {
-    for (auto* row_vector : {&signs_, &give_, &noise_}) {
+    for (auto* row_vector : {&signs_, &theta_, &noise_}) {
       row_vector->assign(system_.rows(), Lane{});
     }
     ladder_ = system_.ladder();
@@ -40,8 +40,8 @@ class Finish {
   // The result, with rounding noise cleared from the coefficients and the dual.
   Lane x(Index j) const { return rounded(point_.x[j]); }
   Lane coef(Index i) const {
-    const Lane image = rounded(point_.image[i]);
-    return select(signs_[i] * image > noise_[i], image, Lane{});
+    const Lane activity = rounded(point_.activity[i]);
+    return select(signs_[i] * activity > noise_[i], activity, Lane{});
   }
   Lane dual(Index i) const {
     return min(max(rounded(point_.dual[i]), splat<Lane>(-1)), splat<Lane>(1));
@@ -55,7 +55,7 @@ class Finish {
     }
   }
 
-  // `from` has its image and residual. `patience` is how many rounds may fail to beat the least
+  // `from` has its activity and residual. `patience` is how many rounds may fail to beat the least
   // count of violations so far, and `most` is how many the first round may find.
   Outcome run(const Point<Real>& from, int patience, double most = HUGE_VAL) {
     point_ = from;
@@ -94,30 +94,30 @@ class Finish {
       point_.dual[i] = select(signs_[i] != 0, Real(signs_[i]), inside);
       change[i] = point_.dual[i] - dual;
     }
-    system_.add_pull(point_);
+    system_.add_dual_step(point_);
     system_.settle(point_);
-    stiffen(std::min(needed_level_, ladder_.safe));
+    factor_at(std::min(needed_level_, ladder_.safe));
   }
 
   void remeasure() {
     system_.measure(point_);
     system_.settle(point_);
-    system_.image_noise(point_, noise_.data());
+    system_.activity_noise(point_, noise_.data());
   }
 
-  // Each level starts from the small image that the one before has left. Rigid rows would multiply
-  // a large one into forces whose rounding swamps the step.
-  void stiffen(int level) {
+  // Each level starts from the small activity that the one before has left. Rigid rows would
+  // multiply a large one into forces whose rounding swamps the step.
+  void factor_at(int level) {
     level_ = level;
-    const Lane* compliance = system_.compliance();
-    const Lane rigid = splat<Lane>(1 / ladder_.rigidity[level]), slack = splat<Lane>(kSlack);
+    const Lane* schur_diagonal = system_.schur_diagonal();
+    const Lane rigid = splat<Lane>(1 / ladder_.condition[level]), slack = splat<Lane>(kInactive);
     for (Index i = 0; i < system_.rows(); ++i) {
-      give_[i] = select(signs_[i] != 0, slack, rigid) * compliance[i];
+      theta_[i] = select(signs_[i] != 0, slack, rigid) * schur_diagonal[i];
     }
-    system_.factor(give_.data(), ladder_.rigidity[level]);
+    system_.factor(theta_.data(), ladder_.condition[level]);
   }
 
-  // False if it stalls at the greatest rigidity.
+  // False if it stalls at the greatest condition.
   bool refine(Goal goal) {
     double before = std::numeric_limits<double>::infinity();
     for (int stalls = 0;;) {
@@ -127,7 +127,7 @@ class Finish {
       const Energies energies = system_.energies(point_);
       const double excess = excess_error(energies, goal);
       if (excess <= 1 && level_ >= needed_level_) return true;
-      // A step as long as x itself leaves more rounding in the updated image than x has.
+      // A step as long as x itself leaves more rounding in the updated activity than x has.
       if (goal == Goal::kExact && energies.step > 1e-4 * resolved_size(energies)) remeasure();
 
       // The first level is left as soon as it is slow, and the others only when they stall.
@@ -136,7 +136,7 @@ class Finish {
       before = excess;
       if (level_ < needed_level_ || (slow && (hasty || ++stalls > 2))) {
         if (level_ == ladder_.top) return false;
-        stiffen(level_ + 1);
+        factor_at(level_ + 1);
         needed_level_ = std::max(needed_level_, level_);
         before = std::numeric_limits<double>::infinity();
         stalls = 0;
@@ -151,16 +151,16 @@ class Finish {
 
   // The squared error of the linear solve, as a multiple of what the goal allows.
   double excess_error(const Energies& energies, Goal goal) {
-    const Lane* compliance = system_.compliance();
+    const Lane* schur_diagonal = system_.schur_diagonal();
     Lane penalty{}, dual_energy{}, largest_dual{}, unmet{}, unmet_energy{};
     for (Index i = 0; i < system_.rows(); ++i) {
-      const Lane dual = rounded(point_.dual[i]), image = abs(rounded(point_.image[i]));
-      const Lane off_support = select(signs_[i] == 0, image, Lane{});
-      penalty += image - off_support;
-      dual_energy += compliance[i] * dual * dual;
+      const Lane dual = rounded(point_.dual[i]), activity = abs(rounded(point_.activity[i]));
+      const Lane off_support = select(signs_[i] == 0, activity, Lane{});
+      penalty += activity - off_support;
+      dual_energy += schur_diagonal[i] * dual * dual;
       largest_dual = max(largest_dual, abs(dual));
       if (goal == Goal::kRough) {
-        unmet_energy += off_support * off_support * rough_reciprocal(compliance[i]);
+        unmet_energy += off_support * off_support * rough_reciprocal(schur_diagonal[i]);
       } else {
         unmet += max(off_support - noise_[i] / 16, Lane{});
       }
@@ -178,27 +178,28 @@ class Finish {
     }
     return unbalanced + over(energies.step, 1e-22 * energies.misfit + kRounding * energies.size) +
            std::pow(over(sum_of(unmet), 1e-14 * objective_), 2) +
-           std::pow(over(system_.stray_pull(point_), 3e-14 * max_of(largest_dual) + 1e-60), 2);
+           std::pow(over(system_.dual_infeasibility(point_), 3e-14 * max_of(largest_dual) + 1e-60),
+                    2);
   }
 
   // Moves the rows that break the optimality conditions to the other side, and counts them.
   double exchange_violators() {
-    const Lane* compliance = system_.compliance();
+    const Lane* schur_diagonal = system_.schur_diagonal();
     const Index rows = system_.rows(), stride = system_.stride();
     const double share = objective_ / scalar_rows(system_);
     const Lane one = splat<Lane>(1), zero{};
     const auto height = [&](Index i) {
       return stride > 0 && i >= 0 && i < rows ? abs(rounded(point_.dual[i])) : zero;
     };
-    system_.image_noise(point_, noise_.data());
+    system_.activity_noise(point_, noise_.data());
     Lane count{};
     for (Index i = 0; i < rows; ++i) {
       noise_[i] += 1e-15 * share;
       const Lane dual = rounded(point_.dual[i]), overshoot = abs(dual) - (1 + 4 * kEpsilon);
-      const auto leaves = signs_[i] * rounded(point_.image[i]) < -noise_[i];
-      // Clipping the dual moves x by no more than √compliance × overshoot.
+      const auto leaves = signs_[i] * rounded(point_.activity[i]) < -noise_[i];
+      // Clipping the dual moves x by no more than √schur_diagonal × overshoot.
       const auto over =
-          overshoot > 1e-13 || overshoot * abs(overshoot) * compliance[i] > 1e-24 * share;
+          overshoot > 1e-13 || overshoot * abs(overshoot) * schur_diagonal[i] > 1e-24 * share;
       // A smooth dual overshoots in humps, and holding down the top of each is enough.
       const auto enters = over && abs(dual) >= max(height(i - stride), height(i + stride));
       signs_[i] = select(leaves, zero, select(enters, select(dual > 0, one, -one), signs_[i]));
@@ -211,7 +212,7 @@ class Finish {
   System& system_;
   Ladder ladder_{};
   Point<Real> point_;
-  std::vector<Lane> signs_, give_, noise_;
+  std::vector<Lane> signs_, theta_, noise_;
   double objective_ = 0;
   int level_ = 0, needed_level_ = 0;
 };

@@ -2,9 +2,9 @@
 // take over.
 //
 // Each row has two slacks, s = 1 ∓ y, and two multipliers m whose difference is Dx. Linearising
-// m·s = τ at both bounds and eliminating Δm leaves, with give = Σ m/s,
+// m·s = τ at both bounds and eliminating Δm leaves, with theta = Σ m/s,
 //
-//     Dx + DΔx = give·Δy + τ₊/s₊ − τ₋/s₋,
+//     Dx + DΔx = theta·Δy + τ₊/s₊ − τ₋/s₋,
 //
 // which is the System's step. Slacks and multipliers matter only to relative precision, so they are
 // plain doubles whatever the System computes in, and a rough 1/s, used throughout, only bends the
@@ -74,7 +74,7 @@ class InteriorPoint {
     int times_held_back = 0, chances = kChances;
     while (iterations_++ < kMaxIterations) {
       poll();
-      system_.factor(give_.data(), rigidity_);
+      system_.factor(theta_.data(), condition_);
       const Prediction prediction = predict();
       if (std::isnan(prediction.ratio)) return false;
       if (prediction.held_back && level_ < ladder_.top) {
@@ -105,7 +105,7 @@ class InteriorPoint {
   }
 
   // Whether some row is about as rigid as this level allows.
-  bool is_saturated(int level) const { return 10 * rigidity_ > ladder_.rigidity[level]; }
+  bool is_saturated(int level) const { return 10 * condition_ > ladder_.condition[level]; }
 
   struct Bound {
     Lane slack, multiplier;
@@ -117,7 +117,7 @@ class InteriorPoint {
   struct Prediction {
     double ratio;      // by which the step towards τ = 0 would shrink the gap
     double undecided;  // rows that head for neither side
-    bool held_back;    // by the least give, which acts as a proximal term
+    bool held_back;    // by the least theta, which acts as a proximal term
   };
 
   // Calls visit(bound, σ), where a step Δy takes σΔy off the slack.
@@ -147,31 +147,31 @@ class InteriorPoint {
   }
 
   // A cold start is in the middle of the box, and a warm one a little inside the start's dual. The
-  // multipliers match the image, with a margin like the gap that is left to close.
+  // multipliers match the activity, with a margin like the gap that is left to close.
   void centre(bool warm) {
     rows_.resize(system_.rows());
-    give_.resize(system_.rows());
+    theta_.resize(system_.rows());
     target_.resize(system_.rows());
-    for (level_ = 0; ladder_.rigidity[level_] < 1e10;) ++level_;
-    const auto note_image = [&] {
+    for (level_ = 0; ladder_.condition[level_] < 1e10;) ++level_;
+    const auto note_activity = [&] {
       Lane penalty{};
       for (Index i = 0; i < system_.rows(); ++i) {
-        target_[i] = rounded(point_.image[i]);
+        target_[i] = rounded(point_.activity[i]);
         penalty += abs(target_[i]);
       }
       const Energies energies = system_.energies(point_);
       return warm ? 0.1 * (sum_of(penalty) + energies.misfit) + 1e-8 * energies.residual
                   : sum_of(penalty) + energies.residual;
     };
-    double margin = warm ? note_image() : 0;
+    double margin = warm ? note_activity() : 0;
     Real* change = system_.dual_step();
     for (Index i = 0; i < system_.rows(); ++i) {
       change[i] = splat<Lane>(warm ? -0.1 : -1) * point_.dual[i];
       point_.dual[i] += change[i];
     }
-    system_.add_pull(point_);
+    system_.add_dual_step(point_);
     system_.settle(point_);
-    if (!warm) margin = note_image();
+    if (!warm) margin = note_activity();
     update_rows([&](Index i, Row& row) {
       for_bounds(row, [&](Bound& bound, double side) {
         bound.slack = 1 - side * rounded(point_.dual[i]);
@@ -184,36 +184,36 @@ class InteriorPoint {
   // Applies `change` to every row, and brings all that derives from the rows up to date.
   template <class Change>
   void update_rows(Change change) {
-    const Lane* compliance = system_.compliance();
-    const double least_give = 1 / ladder_.rigidity[level_];
-    Lane gap{}, penalty{}, rigidity{};
+    const Lane* schur_diagonal = system_.schur_diagonal();
+    const double least_theta = 1 / ladder_.condition[level_];
+    Lane gap{}, penalty{}, condition{};
     for (Index i = 0; i < std::ssize(rows_); ++i) {
       Row& row = rows_[i];
       change(i, row);
-      Lane give = least_give * compliance[i];
+      Lane theta = least_theta * schur_diagonal[i];
       for_bounds(row, [&](const Bound& bound, double) {
-        give += bound.multiplier * rough_reciprocal(bound.slack);
+        theta += bound.multiplier * rough_reciprocal(bound.slack);
         gap += bound.multiplier * bound.slack;
       });
-      give_[i] = give;
+      theta_[i] = theta;
       penalty += abs(row.upper.multiplier - row.lower.multiplier);
-      rigidity = max(rigidity, compliance[i] * rough_reciprocal(give));
+      condition = max(condition, schur_diagonal[i] * rough_reciprocal(theta));
     }
     gap_ = sum_of(gap);
     penalty_ = sum_of(penalty);
-    rigidity_ = max_of(rigidity);
+    condition_ = max_of(condition);
   }
 
   Prediction predict() {
     system_.solve(point_, nullptr);
     const Real* step = system_.dual_step();
-    const Lane* compliance = system_.compliance();
+    const Lane* schur_diagonal = system_.schur_diagonal();
     const Lane one = splat<Lane>(1);
     Lane highest{}, lowest{}, curvature{}, undecided{}, step_energy{};
     for (Index i = 0; i < std::ssize(rows_); ++i) {
       Row& row = rows_[i];
       const Lane change = rounded(step[i]);
-      step_energy += compliance[i] * change * change;
+      step_energy += schur_diagonal[i] * change * change;
       for_bounds(row, [&](Bound& bound, double side) {
         const Lane t = bound.change = side * change * rough_reciprocal(bound.slack);
         highest = max(highest, t);
@@ -222,7 +222,7 @@ class InteriorPoint {
         undecided += select(abs(t - 0.5) < 0.3 && bound.slack < 1, one, Lane{});
       });
     }
-    const bool held_back = sum_of(step_energy) > 1e-3 * gap_ * ladder_.rigidity[level_];
+    const bool held_back = sum_of(step_energy) > 1e-3 * gap_ * ladder_.condition[level_];
     const double length = 1 / std::max(max_of(highest), 1 + max_of(-lowest));
     const double ratio = 1 - length + length * length * sum_of(curvature) / gap_;
     return {std::clamp(ratio, 0.0, 1.0), sum_of(undecided), held_back};
@@ -270,8 +270,8 @@ class InteriorPoint {
   Finish<System> finish_;
   Point<Real> point_;
   std::vector<Row> rows_;
-  std::vector<Lane> give_, target_;
-  double count_ = 0, gap_ = 0, first_gap_ = 0, penalty_ = 0, rigidity_ = 0;
+  std::vector<Lane> theta_, target_;
+  double count_ = 0, gap_ = 0, first_gap_ = 0, penalty_ = 0, condition_ = 0;
   int iterations_ = 0, level_ = 0;
 };
 

@@ -75,9 +75,9 @@ class LaneLdl {
     join_by_sums(width);
   }
 
-  // The stable way to factor diag(h) + Dᵀ diag(give)⁻¹ D, at several times the cost.
+  // The stable way to factor diag(h) + Dᵀ diag(variance)⁻¹ D, at several times the cost.
   template <class Width, class Depth>
-  void givens(Width width, Depth depth, const Pack* h, const Pack* gives) {
+  void givens(Width width, Depth depth, const Pack* h, const Pack* variances) {
     prepare(width);
     reach_ = d_.length;
     const auto inverse_diagonal = [&](Index j) {
@@ -88,8 +88,9 @@ class LaneLdl {
       band(width, k + width)[0] = inverse_diagonal(k + width);
       repeat(width,
              [&](int c) { band(width, k + width)[c + 1] = spike(width, k + width)[c] = kZero; });
-      repeat(depth,
-             [&](int r) { rotate_in(width, k, d_.taps_of(k * depth + r), gives[k * depth + r]); });
+      repeat(depth, [&](int r) {
+        rotate_in(width, k, d_.taps_of(k * depth + r), variances[k * depth + r]);
+      });
     }
     join_by_rotations(width, h);
   }
@@ -182,20 +183,20 @@ class LaneLdl {
   }
 
   template <class Width>
-  void rotate_in(Width width, Index k, const Pack* taps, Real give) {
+  void rotate_in(Width width, Index k, const Pack* taps, Real variance) {
     Stencil<Real, Width> entries{}, to_head{};
     repeat(plus_one(width), [&](int t) { entries[t] = taps[t]; });
     repeat(width, [&](int c) { to_head[c] = c >= k ? taps[c - k] : Pack{}; });
     repeat(plus_one(width), [&](int t) {
       if (k + t < width) return;
-      const Rotation<Real> rotation(entries[t], give, band(width, k + t)[0]);
+      const Rotation<Real> rotation(entries[t], variance, band(width, k + t)[0]);
       repeat(width, [&](int s) {
         if (t + s < width) rotation.apply(band(width, k + t)[s + 1], entries[t + s + 1]);
         rotation.apply(spike(width, k + t)[s], to_head[s]);
       });
     });
     repeat(width, [&](int c) {
-      const Rotation<Real> rotation(to_head[c], give, corner(width, c, c));
+      const Rotation<Real> rotation(to_head[c], variance, corner(width, c, c));
       repeat(width, [&](int e) {
         if (e > c) rotation.apply(corner(width, c, e), to_head[e]);
       });
@@ -239,8 +240,8 @@ class LaneLdl {
           if (c >= width) put(e, spike(width, j)[e]);
           if (c >= width && width + e > c) put(width + e, band(width, j)[width + e - c]);
         }
-        const Real give = c < width ? corner(width, c, c) : band(width, j)[0];
-        seams_.rotate_in(width, lane == kLanes - 1 ? 0 : lane, row.data(), lane_of(give, lane));
+        const Real variance = c < width ? corner(width, c, c) : band(width, j)[0];
+        seams_.rotate_in(width, lane == kLanes - 1 ? 0 : lane, row.data(), lane_of(variance, lane));
       }
     }
   }

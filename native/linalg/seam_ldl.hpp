@@ -41,11 +41,11 @@ class SeamLdl {
 
   // Takes a row that is zero before the block `from`, and leaves it zero.
   template <class Width>
-  void rotate_in(Width width, int from, Scalar* row, Scalar give) {
+  void rotate_in(Width width, int from, Scalar* row, Scalar variance) {
     for_pivots(width, from, [&](int first, int c) {
       const int i = first + c;
       if (rounded(row[i]) == 0) return;
-      const Rotation<Scalar> rotation(row[i], give, at(width, i, i));
+      const Rotation<Scalar> rotation(row[i], variance, at(width, i, i));
       for_coupled(width, first, c + 1, [&](int j) { rotation.apply(at(width, i, j), row[j]); });
       row[i] = Scalar(0.0);
     });

@@ -1,5 +1,5 @@
 // The System (see interior/system.hpp) of a SparseProblem. It factors the quasi-definite matrix
-// [H Dᵀ; D −diag(give)], in which the multipliers are unknowns like any other.
+// [H Dᵀ; D −diag(theta)], in which the multipliers are unknowns like any other.
 #pragma once
 
 #include <algorithm>
@@ -23,12 +23,12 @@ class SparseSystem {
         unknowns_(problem.unknowns),
         start_(start),
         ldl_(pattern, k_),
-        compliance_(rows()),
+        schur_diagonal_(rows()),
         diagonal_(k_.rows),
         step_(k_.rows, Real(0.0)) {
     for (Index i = 0; i < rows(); ++i) {
       for_entries(unknowns_ + i,
-                  [&](Index j, double d) { compliance_[i] += d * d / abs(problem.scale[j]); });
+                  [&](Index j, double d) { schur_diagonal_[i] += d * d / abs(problem.scale[j]); });
     }
   }
 
@@ -41,7 +41,7 @@ class SparseSystem {
 
   Index rows() const { return k_.rows - unknowns_; }
   Index stride() const { return 0; }
-  const double* compliance() const { return compliance_.data(); }
+  const double* schur_diagonal() const { return schur_diagonal_.data(); }
   Real* dual_step() { return step_.data() + unknowns_; }
   double log_determinant() const { return ldl_.log_determinant(); }
 
@@ -52,19 +52,19 @@ class SparseSystem {
 
   void measure(Point<Real>& point) const {
     point.residual.resize(unknowns_);
-    point.image.resize(rows());
+    point.activity.resize(rows());
     for (Index i = 0; i < k_.rows; ++i) {
       WideSum<double> sum(problem_.constant[i]);
       for_entries(i, [&](Index j, double entry) {
         sum.add(entry, j < unknowns_ ? point.x[j] : point.dual[j - unknowns_]);
       });
       if (i < unknowns_) sum.add(problem_.diagonal[i], point.x[i] - Real(problem_.centre[i]));
-      (i < unknowns_ ? point.residual[i] : point.image[i - unknowns_]) =
+      (i < unknowns_ ? point.residual[i] : point.activity[i - unknowns_]) =
           narrowed<Real>(sum.value());
     }
   }
 
-  void add_pull(Point<Real>& point) const {
+  void add_dual_step(Point<Real>& point) const {
     for (Index i = unknowns_; i < k_.rows; ++i) {
       for_entries(i, [&](Index j, double d) { point.residual[j] += d * step_[i]; });
     }
@@ -72,13 +72,13 @@ class SparseSystem {
 
   void settle(Point<Real>&) const {}
 
-  void factor(const double* give, double /*rigidity*/) {
-    for (Index i = 0; i < rows(); ++i) diagonal_[unknowns_ + i] = Real(-give[i]);
+  void factor(const double* theta, double /*condition*/) {
+    for (Index i = 0; i < rows(); ++i) diagonal_[unknowns_ + i] = Real(-theta[i]);
     for (Index j = 0; j < unknowns_; ++j) {
       // An unknown that nothing resists is held lightly, but above the rounding of its stiff rows.
       double least = kProximal * problem_.hold[j];
       for_entries(j, [&](Index i, double d) {
-        if (i >= unknowns_) least += 16 * kRoundoff<Real> * d * d / give[i - unknowns_];
+        if (i >= unknowns_) least += 16 * kRoundoff<Real> * d * d / theta[i - unknowns_];
       });
       const double own = mass_factor_ * problem_.diagonal[j];
       diagonal_[j] = Real(abs(own) > abs(least) ? own : least);
@@ -89,7 +89,7 @@ class SparseSystem {
   void solve(const Point<Real>& point, const double* target) {
     for (Index j = 0; j < unknowns_; ++j) step_[j] = -point.residual[j];
     for (Index i = 0; i < rows(); ++i)
-      step_[unknowns_ + i] = Real(target ? target[i] : 0.0) - point.image[i];
+      step_[unknowns_ + i] = Real(target ? target[i] : 0.0) - point.activity[i];
     ldl_.solve(step_.data());
   }
 
@@ -102,7 +102,7 @@ class SparseSystem {
         point.residual[i] += length * (change + problem_.diagonal[i] * step_[i]);
       } else {
         point.dual[i - unknowns_] += length * step_[i];
-        point.image[i - unknowns_] += length * change;
+        point.activity[i - unknowns_] += length * change;
       }
     }
   }
@@ -120,7 +120,7 @@ class SparseSystem {
     return sums;
   }
 
-  double stray_pull(const Point<Real>& point) const {
+  double dual_infeasibility(const Point<Real>& point) const {
     double largest = 0;
     for (Index j = 0; j < unknowns_; ++j) {
       // Rows come last, so this is an unknown on which nothing but the penalty acts.
@@ -134,11 +134,11 @@ class SparseSystem {
     return largest;
   }
 
-  void image_noise(const Point<Real>& point, double* noise) const {
+  void activity_noise(const Point<Real>& point, double* noise) const {
     for (Index i = 0; i < rows(); ++i) {
       double sum = abs(problem_.constant[unknowns_ + i]);
       for_entries(unknowns_ + i, [&](Index j, double d) { sum += abs(d * rounded(point.x[j])); });
-      noise[i] = kImageNoise * sum;
+      noise[i] = kActivityNoise * sum;
     }
   }
 
@@ -155,7 +155,7 @@ class SparseSystem {
   Index unknowns_;
   Answer start_;
   SparseLdl<Real> ldl_;
-  std::vector<double> compliance_;
+  std::vector<double> schur_diagonal_;
   std::vector<Real> diagonal_, step_;
   double mass_factor_ = 1;
 };
