@@ -1,6 +1,9 @@
-// The test that decides whether a pair (x, y) solves  min λ‖Dx‖₁ + ½ Σ wᵢ(xᵢ − bᵢ)²  exactly.
-// A route adds every row and every sample, in any order and with its own products, and asks for
-// the verdict. docs/solvers.md states the inequality.
+// What a pair (x, y), as stored in doubles, proves about  min λ‖Dx‖₁ + ½ Σ wᵢ(xᵢ − bᵢ)².
+//
+// Let r = w(x − b) + λDᵀy. If y has the signs of Dx, then x is the minimiser for the data b + r/w,
+// and the minimiser depends on the data non-expansively. For differences on a graph it does so in
+// the maximum norm, and Dx has no rounding, so one pass settles the matter. For any other D the
+// rounding of Dx usually hides the answer, and interior/duality_gap.hpp must find it.
 #pragma once
 
 #include "linalg/csr.hpp"
@@ -11,82 +14,68 @@ namespace opreg {
 struct Verdict {
   double objective;  // ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ)
   double gap;        // relative to the objective
-  bool exact;
+  double error;      // a bound on max|x − x*| over the observed samples; may be infinite
 };
 
+// Takes the edges and the samples of a graph, in any order.
 template <Machine T>
-class Certificate {
+class GraphCertificate {
  public:
-  explicit Certificate(double lam) : lam_(lam) {}
+  explicit GraphCertificate(double lam) : lam_(lam) {}
 
-  // activity = (Dx)ᵢ and magnitude = (|D||x|)ᵢ.
-  void add_row(T activity, T magnitude, T y) {
+  // The row is scale·step.
+  void add_edge(T step, T scale, T y) {
+    const T activity = scale * step, slack = abs(activity) - y * activity;
     penalty_ += abs(activity);
-    slack_ += abs(activity) - y * activity;
-    row_rounding_ += magnitude;
+    slack_ += slack;
+    unmet_steps_ += select(slack > 0, abs(step), T{});
     largest_dual_ = max(largest_dual_, abs(y));
   }
 
-  // adjoint = (Dᵀy)ᵢ and magnitude = (|D|ᵀ|y|)ᵢ, for a sample of weight 1.
-  void add_sample(T x, T b, T adjoint, T magnitude) {
-    const T one = splat<T>(1);
-    accumulate(x, b, adjoint, magnitude, one, one);
+  // `adjoint` is (Dᵀy)ᵢ, for a sample of weight 1.
+  void add_sample(T x, T b, T adjoint) {
+    const T residual = (x - b) + lam_ * adjoint;
+    misfit_ += (x - b) * (x - b);
+    residual_ += residual * residual;
+    backward_error_ = max(backward_error_, abs(residual));
   }
 
-  // The same with a weight. The dual is feasible only if the adjoint on a missing sample vanishes,
-  // so there it must be rounding noise: `full_adjoint` is (|D|ᵀ1)ᵢ·max|y|, or any lower bound of
-  // it.
-  void add_sample(T x, T b, T adjoint, T magnitude, T weight, T full_adjoint) {
+  // What is left on a missing sample flows on to the observed ones, at worst all to the lightest.
+  void add_sample(T x, T b, T adjoint, T weight) {
     const auto missing = weight == 0;
-    accumulate(x, b, adjoint, magnitude, weight, select(missing, T{}, 1 / weight));
-    dual_infeasibility_ +=
-        select(missing, max(abs(adjoint) - kRelativeGap * full_adjoint, T{}), T{});
+    const T inverse = select(missing, T{}, 1 / weight);
+    const T residual = weight * (x - b) + lam_ * adjoint;
+    misfit_ += weight * (x - b) * (x - b);
+    residual_ += residual * residual * inverse;
+    backward_error_ = max(backward_error_, abs(residual) * inverse);
+    infeasibility_ += select(missing, abs(residual), T{});
+    lightness_ = max(lightness_, inverse);
   }
 
   Verdict verdict() const {
     // Dividing through by a large λ keeps every term finite up to λ = 1e300.
-    const double unit = max(lam_, 1.0), lam = lam_ / unit, noise = 16 * kEpsilon;
+    const double unit = max(lam_, 1.0), lam = lam_ / unit;
     const double value = lam * sum_of(penalty_) + sum_of(misfit_) / (2 * unit);
     const double gap = lam * sum_of(slack_) + sum_of(residual_) / (2 * unit);
-    const double allowed = kRelativeGap * value + noise * lam * sum_of(row_rounding_) +
-                           noise * noise * sum_of(sample_rounding_) / unit;
-    const bool feasible = max_of(largest_dual_) <= 1 && sum_of(dual_infeasibility_) == 0;
-    // A gap made of squares that overflow or underflow proves nothing.
-    const double size = sum_of(size_);
-    const bool in_range = std::isfinite(allowed) && (size == 0 || size > 1e-100);
-    return {lam > 0 ? value / lam : sum_of(penalty_), gap == 0 ? 0 : gap / value,
-            feasible && in_range && gap <= allowed};
+    const double error = max_of(backward_error_) + sum_of(unmet_steps_) +
+                         sum_of(infeasibility_) * max_of(lightness_);
+    const bool feasible = max_of(largest_dual_) <= 1 && std::isfinite(gap);
+    return {value / lam, gap == 0 ? 0 : gap / value, feasible ? error : HUGE_VAL};
   }
 
  private:
-  static constexpr double kRelativeGap = 1e-12;
-
-  void accumulate(T x, T b, T adjoint, T magnitude, T weight, T inverse_weight) {
-    const T force = weight * (x - b), residual = force + lam_ * adjoint;
-    const T rounding = weight * abs(b) + lam_ * magnitude;
-    size_ += rounding;
-    misfit_ += force * (x - b);
-    residual_ += residual * residual * inverse_weight;
-    sample_rounding_ += rounding * rounding * inverse_weight;
-  }
-
   double lam_;
-  T penalty_{}, slack_{}, row_rounding_{}, largest_dual_{};
-  T size_{}, misfit_{}, residual_{}, sample_rounding_{}, dual_infeasibility_{};
+  T penalty_{}, slack_{}, unmet_steps_{}, largest_dual_{};
+  T misfit_{}, residual_{}, backward_error_{}, infeasibility_{}, lightness_{};
 };
 
-// The verdict for any sparse D. `weights` may be null, for all ones.
+// For a D whose rows are each a multiple of the difference of two samples, or zero. `weights` may
+// be null, for all ones.
 Verdict certify(const Csr& d, const double* b, const double* weights, double lam, const double* x,
                 const double* y);
 
-// An operator known only by activity = Dx and adjoint = Dᵀy. In magnitude the sizes are at most
-// |D||x| and |D|ᵀ|y|, or on a missing sample (|D|ᵀ1)·max|y|.
-struct Products {
-  Index rows, columns;
-  const double *activity, *activity_size, *adjoint, *adjoint_size;
-};
-
-Verdict certify(const Products& d, const double* b, const double* weights, double lam,
-                const double* x, const double* y);
+// The objective of an x whose Dx is `coef`.
+double objective(const double* coef, Index rows, const double* b, const double* weights,
+                 Index samples, double lam, const double* x);
 
 }  // namespace opreg

@@ -8,10 +8,8 @@ from opreg._support.types import Flags, Floats, Integers, PerSignal
 
 # batch.hpp
 
-# x, coef, dual, steps, finished and the verdict. If x alone is asked for, coef and dual are None.
-Solved: TypeAlias = tuple[
-    Floats, Floats, Floats, PerSignal, PerSignal, tuple[PerSignal, PerSignal, PerSignal]
-]
+# x, coef, dual, steps and the verdict. If x alone is asked for, coef and dual are None.
+Solved: TypeAlias = tuple[Floats, Floats, Floats, PerSignal, tuple[PerSignal, PerSignal, PerSignal]]
 
 # The least value, the greatest, and the largest magnitude, which is NaN unless all are finite.
 def extent(b: Floats, /) -> tuple[PerSignal, PerSignal, PerSignal]: ...
@@ -20,7 +18,8 @@ def extent(b: Floats, /) -> tuple[PerSignal, PerSignal, PerSignal]: ...
 
 def certify(
     matrix: csr_array, b: Floats, weights: Floats | None, lam: float, x: Floats, y: Floats, /
-) -> tuple[float, float, bool]: ...
+) -> tuple[float, float, float]: ...
+def wide_product(a: Floats, v: Floats, start: Floats, transposed: bool, /) -> Floats: ...
 
 # wavelet.hpp
 
@@ -50,21 +49,6 @@ class WaveletPyramid:
     def rows(self) -> int: ...
     def apply(self, x: Floats, /) -> Floats: ...
     def adjoint(self, y: Floats, /) -> Floats: ...
-
-# terms.hpp
-
-def certify_terms(
-    dx: Floats,
-    dx_size: Floats,
-    y: Floats,
-    x: Floats,
-    b: Floats,
-    dty: Floats,
-    dty_size: Floats,
-    weights: Floats | None,
-    lam: float,
-    /,
-) -> tuple[float, float, bool]: ...
 
 # chain.hpp
 
@@ -121,9 +105,6 @@ class Band:
     def nbytes(self) -> int: ...
 
 def detect_band(matrix: csr_array, /) -> Band | None: ...
-def certify_band(
-    band: Band, b: Floats, weights: Floats | None, lam: float, x: Floats, y: Floats, /
-) -> tuple[float, float, bool]: ...
 
 # Each of these raises OverflowError(bytes needed) rather than exceed the limit.
 def solve_band(
@@ -138,11 +119,18 @@ def solve_band(
     /,
 ) -> Solved: ...
 def band_nullity(
-    band: Band, weights: Floats | None, coef: Floats, penalty: float, limit: float, /
+    band: Band, weights: Floats | None, coef: Floats, condition: float, limit: float, /
 ) -> float: ...
 def solve_sparse(
-    saddle: object, x: Floats, dual: Floats, warm: bool, limit: float, /
-) -> tuple[Floats, Floats, Floats, int, bool]: ...
+    saddle: object,
+    x: Floats,
+    dual: Floats,
+    warm: bool,
+    tolerance: float,
+    least_curvature: float,
+    limit: float,
+    /,
+) -> tuple[Floats, Floats, Floats, int, float, float]: ...
 def sparse_nullity(saddle: object, coef: Floats, limit: float, /) -> float: ...
 
 # Grouped penalties. A grid is (shape, periodic, isotropic, channels), data are (b, weights, λ, low,

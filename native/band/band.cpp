@@ -63,9 +63,6 @@ void collect_stencils(const Csr& d, Band& band) {
       band.stencil[slot] = previous;
     } else {
       band.stencil[slot] = std::int32_t(band.taps.size() / count);
-      double sum = 0, size = 0;
-      for (const double tap : taps) sum += tap, size += abs(tap);
-      band.ignores_constants &= abs(sum) <= 2 * kEpsilon * size;
       band.taps.insert(band.taps.end(), taps.begin(), taps.begin() + count);
     }
   }
@@ -83,7 +80,7 @@ std::optional<Band> detect_band(const Csr& d) {
     if (cyclic && d.columns < kLanes * (width + 2)) break;  // too short a ring to fill the lanes
 
     const int lead = cyclic ? 0 : width;
-    Band band{d.rows, d.columns, d.columns + lead, width, 1, lead, cyclic, true, {}, {}, {}};
+    Band band{d.rows, d.columns, d.columns + lead, width, 1, lead, cyclic, {}, {}, {}};
     for (; band.depth <= kMaxDepth; ++band.depth) {
       if (band.positions * band.depth >= std::ssize(spans) && place_rows(spans, band)) {
         collect_stencils(d, band);

@@ -15,7 +15,6 @@ struct Band {
   Index rows, columns, positions;
   int width, depth, lead;
   bool cyclic;
-  bool ignores_constants;             // whether every row sums to zero, to the rounding of its taps
   std::vector<std::int32_t> row;      // of each slot, or −1; a zero row has no slot
   std::vector<std::int32_t> stencil;  // of each slot; 0 is the zero stencil
   std::vector<double> taps;           // width + 1 for each stencil; neighbours share theirs

@@ -49,6 +49,7 @@ class BandSystem {
 
   Index rows() const { return d_.rows(); }
   Index stride() const { return d_.depth; }
+  bool may_be_redundant() const { return d_.depth > 1; }
   const Pack* schur_diagonal() const { return window_.schur_diagonal.data(); }
   Real* dual_step() { return work_.dual_step(); }
   double log_determinant() { return work_.ldl.log_determinant(); }
@@ -134,6 +135,25 @@ class BandSystem {
       residual += window_.inverse_scale[j] * r * r;
     }
     return {sum_of(misfit), sum_of(size), sum_of(step), sum_of(residual)};
+  }
+
+  Residuals residuals(const Point<Real>& point) const {
+    Pack curved{}, free{}, free_step{}, lightness = splat<Pack>(1);
+    for (Index j = 0; j < d_.length; ++j) {
+      const Pack r = rounded(point.residual[j]), energy = window_.inverse_scale[j] * r * r;
+      if (!window_.weighted) {
+        curved += energy;
+        continue;
+      }
+      const auto missing = window_.mass[j] == 0;
+      const Pack light = select(missing, Pack{}, 1 / (window_.mass[j] * window_.inverse_scale[j]));
+      const Pack dx = rounded(work_.step[j]);
+      curved += light * energy;
+      free += select(missing, energy, Pack{});
+      free_step += select(missing, window_.soft_mass * dx * dx, Pack{});
+      lightness = max(lightness, light);
+    }
+    return {sum_of(curved), sum_of(free), sum_of(free_step), max_of(lightness)};
   }
 
   double dual_infeasibility(const Point<Real>& point) const {

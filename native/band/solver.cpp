@@ -19,6 +19,25 @@ namespace {
 
 // Positions in a window, at one row each: its busiest arrays then fit a 1 MiB cache.
 constexpr double kWindow = 4096;
+// The first overlap, in knots for each unit of width. It shrinks while seams hold, and doubles
+// when one breaks.
+constexpr double kFirstOverlap = 12, kOverlapShrinkage = 0.95;
+// A window that is mostly overlap grows by the first factor, or by the second if it has no knot.
+// One that is this many times its overlap shrinks again.
+constexpr Index kGrowth = 4, kGrowthWithoutKnots = 16, kAmpleWindow = 16;
+// What is left joins the last window if it is at most this share of one.
+constexpr double kLongestLastWindow = 4.0 / 3;
+// The first reach of the window that mends a seam.
+constexpr Index kFirstMargin = Index(kWindow) / 8;
+// A row on a seam may be unmet by this share of the window's objective, but never by more than a
+// jump of the second share of the range of b, which is the error that the seam then leaves in x.
+constexpr double kSeamOfObjective = 1e-13, kSeamOfRange = 1e-12;
+// A missing sample is scaled like one of this share of the heaviest's weight.
+constexpr double kMissingScale = 1e-3;
+// The error aimed at, as a share of the range of b: a quarter of what exact promises.
+constexpr double kTolerance = 2.5e-9;
+// Above this condition number, the determinants of `band_nullity` need the wide arithmetic.
+constexpr double kPlainNullity = 1e22;
 
 template <class Real>
 void require_memory(const Band& band, Index positions, double limit) {
@@ -42,15 +61,13 @@ class BandSolver::Sweep {
       : band_(band),
         memory_limit_(memory_limit),
         largest_tap_(largest_magnitude(band.taps.data(), std::ssize(band.taps))),
-        problem_{band, nullptr, nullptr, 0, 0, 0} {}
+        problem_{band, nullptr, nullptr, 0, 0} {}
 
   Progress solve(const double* b, const double* weights, double lam, const Answer& answer) {
     answer_ = answer;
-    iterations_ = 0;
+    progress_ = {};
     const auto [lowest, highest] = range_of(b, band_.columns);
-    const bool far_from_zero = highest - lowest < std::max(lowest, -highest);
-    problem_.offset = far_from_zero && band_.ignores_constants ? lowest : 0;
-    const double size = std::max(problem_.offset - lowest, highest - problem_.offset);
+    const double size = std::max(-lowest, highest);
     std::fill_n(answer.coef, band_.rows, 0.0);
     if (!answer.warm || size == 0) {
       std::copy_n(b, band_.columns, answer.x);
@@ -58,34 +75,41 @@ class BandSolver::Sweep {
     }
     if (size == 0) return {};
 
-    // Beyond these bounds λ no longer changes a digit of x, but would overflow the arithmetic.
-    // The sparse route takes the same precautions in Python, as `idle_offset` and `bounded`.
-    const double heaviest = weights ? largest_magnitude(weights, band_.columns) : 1;
-    const double unit = heaviest * size / largest_tap_;
-    problem_.lam = std::clamp(lam, 1e-40 * unit, 1e50 * unit);
+    const auto [lightest, heaviest] = observed_range(weights);
     problem_.b = b;
     problem_.weights = weights;
-    problem_.soft_mass = 1e-3 * std::min(heaviest / problem_.lam, largest_tap_ / size);
+    problem_.lam = lam;
+    problem_.soft_mass = kMissingScale * std::min(heaviest / lam, largest_tap_ / size);
+    range_ = highest - lowest;
+    accuracy_ = {std::max(kTolerance * range_, kEpsilon * size), lightest / lam};
 
-    const bool finished = [&] {
-      const FlushDenormals flush;  // only here: the dual for a huge λ may well be subnormal
-      return sweep() || solve_window(0, band_.positions, answer.warm);
-    }();
-    if (lam > problem_.lam) {
-      for (Index i = 0; i < band_.rows; ++i) answer.dual[i] *= problem_.lam / lam;
+    const FlushDenormals flush;
+    if (sweep()) {
+      progress_.error += kSeamOfRange * range_;
+    } else {
+      solve_window(0, band_.positions, answer.warm);
     }
-    return {iterations_, finished};
+    return progress_;
   }
 
  private:
+  std::pair<double, double> observed_range(const double* weights) const {
+    if (!weights) return {1, 1};
+    double lightest = HUGE_VAL;
+    for (Index j = 0; j < band_.columns; ++j) {
+      lightest = min(lightest, weights[j] > 0 ? weights[j] : HUGE_VAL);
+    }
+    return {lightest, largest_magnitude(weights, band_.columns)};
+  }
+
   // False if the signal is better solved whole.
   bool sweep() {
     const Index least_length = Index(kWindow / std::sqrt(band_.depth));
     Index length = least_length, stop = band_.positions;
-    double knots = 12 * band_.width;
+    double knots = kFirstOverlap * band_.width;
     std::vector<Index> broken;
     for (Index first = 0;;) {
-      const bool last = 3 * (stop - first) <= 4 * length;
+      const bool last = stop - first <= kLongestLastWindow * length;
       const Index end = last ? stop : observed_edge(first + length, -1);
       if (is_whole(end - first) || end <= first) return false;
       // A warm start already shows where the knots are too few for a window of this length.
@@ -94,18 +118,18 @@ class BandSolver::Sweep {
 
       const Index next = last ? end : observed_edge(end - overlap(first, end, knots), -1);
       if (2 * (next - first) < end - first) {
-        length *= overlap(first, end, 1) < end - first ? 4 : 16;
+        length *= overlap(first, end, 1) < end - first ? kGrowth : kGrowthWithoutKnots;
         continue;
       }
       if (first > 0) {
         const bool holds = seam_holds(first - band_.width);
         if (!holds) broken.push_back(first);
-        knots = std::max(knots * (holds ? 0.95 : 2), double(band_.width));
+        knots = std::max(knots * (holds ? kOverlapShrinkage : 2), double(band_.width));
       } else if (band_.cyclic) {
         stop = observed_edge(stop + end - next, 1);  // the first window had a loose left end
       }
       if (last) break;
-      if (16 * (end - next) < length) length = std::max(length / 2, least_length);
+      if (kAmpleWindow * (end - next) < length) length = std::max(length / 2, least_length);
       first = next;
     }
     if (band_.cyclic && !seam_holds(stop)) broken.push_back(stop);
@@ -114,7 +138,7 @@ class BandSolver::Sweep {
 
   bool mend(Index seam) {
     if (seam_holds(seam - band_.width) && seam_holds(seam)) return true;
-    for (Index margin = Index(kWindow) / 8;; margin *= 4) {
+    for (Index margin = kFirstMargin;; margin *= kGrowth) {
       Index first = observed_edge(seam - margin, -1), end = observed_edge(seam + margin, 1);
       if (!band_.cyclic) {
         first = std::max(first, Index(0));
@@ -156,20 +180,23 @@ class BandSolver::Sweep {
 
   // Whether the rows at `width` positions are still optimal. Brings their coefficients up to date.
   bool seam_holds(Index first) const {
-    const double negligible = 1e-13 * objective_ / (2 * band_.width * band_.depth);
+    const double negligible = kSeamOfObjective * objective_ / (2 * band_.width * band_.depth);
     bool holds = true;
     for (Index position = first; position < first + band_.width; ++position) {
       const Index slot = band_.slot_at(position);
       for (int r = 0; slot >= 0 && r < band_.depth; ++r) {
         const Index i = band_.row[slot + r];
         if (i < 0) continue;
-        double activity = 0, noise = negligible;
+        double activity = 0, noise = 0, norm = 0;
         for (int t = 0; t <= band_.width; ++t) {
           const Index j = band_.column_at(position + t);
-          const double term = j < 0 ? 0 : band_.taps_of(band_.stencil[slot + r])[t] * answer_.x[j];
+          const double tap = band_.taps_of(band_.stencil[slot + r])[t];
+          const double term = j < 0 ? 0 : tap * answer_.x[j];
+          norm += abs(tap);
           activity += term;
           noise += kActivityNoise * abs(term);
         }
+        noise += min(negligible, kSeamOfRange * range_ * norm);
         const bool on_support = answer_.dual[i] == std::copysign(1.0, activity);
         answer_.coef[i] = on_support && abs(activity) > noise ? activity : 0;
         holds &= on_support || abs(activity) <= noise;
@@ -179,28 +206,32 @@ class BandSolver::Sweep {
   }
 
   bool solve_window(Index first, Index count, bool warm) {
+    if (is_whole(count)) progress_ = {progress_.iterations};  // it supersedes all the others
     require_memory<Pack>(band_, count, memory_limit_);
     window_.load(problem_, first, count, answer_.x, answer_.dual);
-    if (run(fast_, warm)) return true;
+    if (run(fast_, warm, false)) return true;
     require_memory<DoubleDouble<Pack>>(band_, count, memory_limit_);
     fast_.reset();
     window_.load(problem_, first, count, answer_.x, answer_.dual);
-    const bool solved = run(precise_, true);
+    const bool solved = run(precise_, true, is_whole(count));
     precise_.reset();
     return solved;
   }
 
   template <class Real>
-  bool run(std::optional<Engine<Real>>& engine, bool warm) {
+  bool run(std::optional<Engine<Real>>& engine, bool warm, bool is_last_resort) {
     if (!engine) engine.emplace(window_);
     engine->system.reset();
-    const bool solved = engine->method.solve(warm);
-    iterations_ = std::max(iterations_, engine->method.iterations());
+    const bool solved = engine->method.solve(warm, accuracy_);
+    progress_.iterations = std::max(progress_.iterations, engine->method.iterations());
 
     const auto& result = engine->method.result();
     objective_ = result.objective();
-    for (Index k = 0; k < window_.d.length; ++k)
-      scatter(result.x(k) + problem_.offset, window_.sample[k], answer_.x);
+    if (solved || is_last_resort) {
+      progress_.gap = std::max(progress_.gap, result.relative_gap());
+      progress_.error = std::max(progress_.error, result.error());
+    }
+    for (Index k = 0; k < window_.d.length; ++k) scatter(result.x(k), window_.sample[k], answer_.x);
     for (Index i = 0; i < window_.d.rows(); ++i) {
       scatter(result.coef(i), window_.row[i], answer_.coef);
       scatter(result.dual(i), window_.row[i], answer_.dual);
@@ -216,7 +247,9 @@ class BandSolver::Sweep {
   std::optional<Engine<Pack>> fast_;
   std::optional<Engine<DoubleDouble<Pack>>> precise_;
   double objective_ = 0;  // of the last window
-  int iterations_ = 0;
+  double range_ = 0;      // of b
+  Accuracy accuracy_{};
+  Progress progress_;
 };
 
 BandSolver::BandSolver(const Band& band, double memory_limit)
@@ -237,12 +270,12 @@ double band_nullity(const Band& band, const double* weights, const double* coef,
     require_memory<Real>(band, band.positions, 2 * memory_limit);  // it keeps no iterates
     const std::vector<double> zeros(band.columns);
     Window window;
-    window.load({band, zeros.data(), weights, 1, 0, 1}, 0, band.positions, nullptr, coef);
+    window.load({band, zeros.data(), weights, 1, 1}, 0, band.positions, nullptr, coef);
     BandSystem<Real> system(window);
     const double padding = double(window.d.length * kLanes - band.columns);
     return nullity(system, window.start_dual.data(), condition) - padding;
   };
-  const bool needs_digits = weights || condition > 1e22;
+  const bool needs_digits = weights || condition > kPlainNullity;
   return needs_digits ? count.operator()<DoubleDouble<Pack>>() : count.operator()<Pack>();
 }
 

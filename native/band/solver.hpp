@@ -4,7 +4,6 @@
 #include <memory>
 
 #include "band/band.hpp"
-#include "certificate.hpp"
 #include "interior/answer.hpp"
 
 namespace opreg {
@@ -16,17 +15,13 @@ class BandSolver {
   BandSolver(BandSolver&&) noexcept;
   ~BandSolver();
 
-  // The iterations are the most that any part of the signal took.
+  // The progress is the worst over the parts of the signal.
   Progress solve(const double* b, const double* weights, double lam, const Answer& answer);
 
  private:
   class Sweep;
   std::unique_ptr<Sweep> sweep_;
 };
-
-// As for a sparse matrix, and several times faster.
-Verdict certify(const Band& band, const double* b, const double* weights, double lam,
-                const double* x, const double* y);
 
 // The dimension of {x : Dx = 0 off the support}, as seen through the samples of nonzero weight.
 // Singular values below 1/√condition of a row's norm count as zero, and one near that bound shows

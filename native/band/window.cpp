@@ -44,8 +44,8 @@ void Window::load_columns(const BandProblem& problem, const Cut& cut, const doub
   for (Index k = 0; k < d.length; ++k) {
     const PackBits position = cut.start + k;
     sample[k] = k < cut.held && position < cut.end + band.width ? band.columns_at(position) : -1;
-    b[k] = gather(problem.b, sample[k], problem.offset) - problem.offset;
-    start[k] = gather(x, sample[k], problem.offset) - problem.offset;
+    b[k] = gather(problem.b, sample[k]);
+    start[k] = gather(x, sample[k]);
     mass[k] = !problem.weights ? unit_mass
                                : select(sample[k] < 0, splat<Pack>(soft_mass),
                                         unit_mass * gather(problem.weights, sample[k]));

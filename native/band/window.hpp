@@ -12,7 +12,6 @@ struct BandProblem {
   const double* b;
   const double* weights;  // may be null
   double lam;
-  double offset;     // taken off b and x, because D ignores it and it would only cost digits
   double soft_mass;  // the weight/λ that sets the scale of a missing sample
 };
 

@@ -66,7 +66,7 @@ class Signals {
 };
 
 struct Outcome {
-  Progress progress;
+  int steps;
   Verdict verdict;
 };
 
@@ -93,7 +93,7 @@ auto gather(const std::vector<Item>& items, Field field) {
 
 // Each thread calls `make_solver()` once, for a callable (Signal, Answer) -> Outcome. If `x_only`,
 // coef and the dual are null there and None here. A start is for a lone signal.
-// Returns (x, coef, dual, steps, finished, (objective, gap, exact)).
+// Returns (x, coef, dual, steps, (objective, gap, error)).
 template <class MakeSolver>
 py::tuple solve_signals(const Signals& signals, Index rows, const Start& start, int threads,
                         bool x_only, MakeSolver make_solver) {
@@ -113,8 +113,8 @@ py::tuple solve_signals(const Signals& signals, Index rows, const Start& start, 
   }
 
   if (!signals.is_batch()) {
-    const auto [progress, verdict] = released([&] { return make_solver()(signals[0], first); });
-    return py::make_tuple(x, coef, dual, progress.iterations, progress.finished, to_tuple(verdict));
+    const auto [steps, verdict] = released([&] { return make_solver()(signals[0], first); });
+    return py::make_tuple(x, coef, dual, steps, to_tuple(verdict));
   }
 
   std::vector<Outcome> outcomes(signals.count());
@@ -128,11 +128,10 @@ py::tuple solve_signals(const Signals& signals, Index rows, const Start& start, 
     });
   });
   const auto each = [&](auto field) { return gather(outcomes, field); };
-  return py::make_tuple(x, coef, dual, each([](auto& o) { return o.progress.iterations; }),
-                        each([](auto& o) { return o.progress.finished; }),
+  return py::make_tuple(x, coef, dual, each([](auto& o) { return o.steps; }),
                         py::make_tuple(each([](auto& o) { return o.verdict.objective; }),
                                        each([](auto& o) { return o.verdict.gap; }),
-                                       each([](auto& o) { return o.verdict.exact; })));
+                                       each([](auto& o) { return o.verdict.error; })));
 }
 
 inline void bind_batch(py::module_& module) {

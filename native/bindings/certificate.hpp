@@ -2,11 +2,12 @@
 
 #include "../certificate.hpp"
 #include "bindings/common.hpp"
+#include "linalg/wide_products.hpp"
 
 namespace opreg::bindings {
 
 inline py::tuple to_tuple(const Verdict& verdict) {
-  return py::make_tuple(verdict.objective, verdict.gap, verdict.exact);
+  return py::make_tuple(verdict.objective, verdict.gap, verdict.error);
 }
 
 inline void bind_certificate(py::module_& module) {
@@ -19,19 +20,19 @@ inline void bind_certificate(py::module_& module) {
                }));
              });
 
-  module.def("certify_terms", [](const Doubles& image, const Doubles& image_size, const Doubles& y,
-                                 const Doubles& x, const Doubles& b, const Doubles& pull,
-                                 const Doubles& pull_size, const std::optional<Doubles>& weights,
-                                 double lam) {
-    const Index rows = y.size(), n = x.size();
-    if (image.size() != rows || image_size.size() != rows || b.size() != n || pull.size() != n ||
-        pull_size.size() != n || (weights && weights->size() != n)) {
-      throw py::value_error("the terms of the certificate differ in length");
-    }
-    const Products d{rows, n, image.data(), image_size.data(), pull.data(), pull_size.data()};
-    return to_tuple(released(
-        [&] { return certify(d, b.data(), data_or_null(weights), lam, x.data(), y.data()); }));
-  });
+  // start + Av or, if `transposed`, start + Aᵀv, as if computed with twice the digits.
+  module.def("wide_product",
+             [](const Doubles& a, const Doubles& v, const Doubles& start, bool transposed) {
+               if (a.shape(!transposed) != v.size() || a.shape(transposed) != start.size()) {
+                 throw py::value_error("the matrix does not fit the vectors");
+               }
+               Doubles sum(start.size(), start.data());
+               released([&, out = sum.mutable_data()] {
+                 (transposed ? add_wide_combination : add_wide_dots)(a.shape(0), a.shape(1),
+                                                                     a.data(), v.data(), out);
+               });
+               return sum;
+             });
 }
 
 }  // namespace opreg::bindings

@@ -13,7 +13,7 @@ inline void bind_chain(py::module_& module) {
     return solve_signals(signals, links.rows(), std::nullopt, threads, x_only, [&] {
       return [solver = chain::Solver(links)](Signal signal, Answer answer) mutable {
         const chain::Output out{answer.x, answer.coef, answer.dual};
-        return Outcome{{1, true}, solver.solve(signal.b, signal.weights, signal.lam, out)};
+        return Outcome{1, solver.solve(signal.b, signal.weights, signal.lam, out)};
       };
     });
   });

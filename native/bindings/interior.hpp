@@ -7,7 +7,7 @@
 
 namespace opreg::bindings {
 
-// Keeps the arrays of an Python Saddle alive behind a view.
+// Keeps the arrays of a Python Saddle alive behind a view.
 struct HeldSaddle {
   explicit HeldSaddle(const py::object& saddle)
       : coupling(saddle.attr("coupling")),
@@ -16,8 +16,10 @@ struct HeldSaddle {
         hold(saddle.attr("hold")),
         centre(saddle.attr("centre")),
         constant(saddle.attr("constant")),
-        view{coupling.view(), diagonal.size(), diagonal.data(), scale.data(),
-             hold.data(),     centre.data(),   constant.data()} {}
+        view{coupling.view(), diagonal.size(),
+             diagonal.data(), scale.data(),
+             hold.data(),     centre.data(),
+             constant.data(), saddle.attr("may_be_redundant").cast<bool>()} {}
 
   HeldCsr coupling;
   Doubles diagonal, scale, hold, centre, constant;
@@ -43,14 +45,6 @@ inline void bind_interior(py::module_& module) {
     return released([&] { return detect_band(d.view()); });
   });
 
-  module.def("certify_band",
-             [](const Band& band, const Doubles& b, const std::optional<Doubles>& weights,
-                double lam, const Doubles& x, const Doubles& y) {
-               return to_tuple(released([&] {
-                 return certify(band, b.data(), data_or_null(weights), lam, x.data(), y.data());
-               }));
-             });
-
   module.def("solve_band", [](const Band& band, py::handle b, py::handle lam, py::handle weights,
                               const Start& start, int threads, bool x_only, double memory_limit) {
     return solve_signals(Signals(b, lam, weights), band.rows, start, threads, x_only, [&] {
@@ -58,27 +52,31 @@ inline void bind_interior(py::module_& module) {
                  Signal s, Answer wanted) mutable {
         const Answer answer = scratch.complete(wanted, band.rows);
         const Progress progress = solver.solve(s.b, s.weights, s.lam, answer);
-        return Outcome{progress, certify(band, s.b, s.weights, s.lam, answer.x, answer.dual)};
+        const double value =
+            objective(answer.coef, band.rows, s.b, s.weights, band.columns, s.lam, answer.x);
+        return Outcome{progress.iterations, {value, progress.gap, progress.error}};
       };
     });
   });
 
   module.def("band_nullity", [](const Band& band, const std::optional<Doubles>& weights,
-                                const Doubles& coef, double rigidity, double memory_limit) {
+                                const Doubles& coef, double condition, double memory_limit) {
     return released([&] {
-      return band_nullity(band, data_or_null(weights), coef.data(), rigidity, memory_limit);
+      return band_nullity(band, data_or_null(weights), coef.data(), condition, memory_limit);
     });
   });
 
   module.def("solve_sparse", [](const py::object& saddle, const Doubles& first_x,
-                                const Doubles& first_dual, bool warm, double memory_limit) {
+                                const Doubles& first_dual, bool warm, double tolerance,
+                                double least_curvature, double memory_limit) {
     const HeldSaddle problem(saddle);
     Doubles x(first_x.size(), first_x.data()), dual(first_dual.size(), first_dual.data());
     Doubles coef(dual.size());
     const Answer answer{x.mutable_data(), coef.mutable_data(), dual.mutable_data(), warm};
-    const Progress progress =
-        released([&] { return solve_sparse(problem.view, answer, memory_limit); });
-    return py::make_tuple(x, coef, dual, progress.iterations, progress.finished);
+    const Progress progress = released([&] {
+      return solve_sparse(problem.view, answer, {tolerance, least_curvature}, memory_limit);
+    });
+    return py::make_tuple(x, coef, dual, progress.iterations, progress.gap, progress.error);
   });
 
   module.def(

@@ -21,7 +21,7 @@ inline void bind_maxflow(py::module_& module) {
         for (Index e = 0; wanted.coef && e < graph.edges; ++e) {
           coef[e] = graph.scale[e] * (x[graph.heads[e]] - x[graph.tails[e]]);
         }
-        return Outcome{{int(cuts), true}, certify(d, s.b, s.weights, s.lam, x, dual)};
+        return Outcome{int(cuts), certify(d, s.b, s.weights, s.lam, x, dual)};
       };
     });
   });

@@ -177,18 +177,14 @@ class Solver::Weighted {
   }
 
   Verdict certify(const double* b, const double* weights, double lam, Output out) const {
-    double largest = 0;
-    for (Index i = 0; i < n_; ++i) largest = max(largest, abs(dual_[i]));
-    Certificate<double> certificate(lam);
-    double previous_scale = scale(n_ - 1), previous_term = previous_scale * dual_[n_ - 1];
+    GraphCertificate<double> certificate(lam);
+    double inflow = scale(n_ - 1) * dual_[n_ - 1];
     for (Index i = 0; i < n_; ++i) {
-      const double s = scale(i), y = dual_[i], x = out.x[i], next = out.x[after(i)];
-      const double activity = s * (next - x), term = s * y;
-      certificate.add_row(activity, abs(s) * (abs(next) + abs(x)), y);
-      certificate.add_sample(x, b[i], previous_term - term, abs(previous_term) + abs(term),
-                             weights ? weights[i] : 1, (abs(previous_scale) + abs(s)) * largest);
-      if (out.dual && i < chain_.rows()) out.dual[i] = y, out.coef[i] = activity;
-      previous_scale = s, previous_term = term;
+      const double step = out.x[after(i)] - out.x[i], outflow = scale(i) * dual_[i];
+      certificate.add_edge(step, scale(i), dual_[i]);
+      certificate.add_sample(out.x[i], b[i], inflow - outflow, weights ? weights[i] : 1);
+      if (out.dual && i < chain_.rows()) out.dual[i] = dual_[i], out.coef[i] = scale(i) * step;
+      inflow = outflow;
     }
     return certificate.verdict();
   }

@@ -91,8 +91,8 @@ class Writer {
       if (out_.dual) out_.dual[i] = dual(i), out_.coef[i] = out_.x[i + 1] - out_.x[i];
     }
     const Pack tail = select(lane_counts() < double(n - certified_), x, Pack{});
-    certificate_.add_row(next - tail, abs(next) + abs(tail), y);
-    certificate_.add_sample(x, b, previous_y - y, abs(previous_y) + abs(y));
+    certificate_.add_edge(next - tail, splat<Pack>(1), y);
+    certificate_.add_sample(x, b, previous_y - y);
     return certificate_.verdict();
   }
 
@@ -155,15 +155,15 @@ class Writer {
 
   // Certifies whole packs of the samples and rows that x[0 … known) decides.
   [[gnu::noinline]] void certify_before(Index known) {
-    Certificate<Pack> certificate = certificate_;
+    GraphCertificate<Pack> certificate = certificate_;
     const Output out = out_;
     const double *b = tube_.b, *duals = window_;
     Index i = certified_;
     for (; i + kLanes < known; i += kLanes, duals += kLanes) {
       const Pack x = load(out.x + i), next = load(out.x + i + 1);
       const Pack previous_y = load(duals), y = load(duals + 1);
-      certificate.add_row(next - x, abs(next) + abs(x), y);
-      certificate.add_sample(x, load(b + i), previous_y - y, abs(previous_y) + abs(y));
+      certificate.add_edge(next - x, splat<Pack>(1), y);
+      certificate.add_sample(x, load(b + i), previous_y - y);
       if (out.dual) store(out.dual + i, y), store(out.coef + i, next - x);
     }
     std::memmove(window_, duals, (known - i + 1) * sizeof(double));
@@ -177,7 +177,7 @@ class Writer {
   Anchor anchor_{0, 0};
   TieBreaker ties_;
   Index certified_ = 0;
-  Certificate<Pack> certificate_;
+  GraphCertificate<Pack> certificate_;
   double window_[kWindow + kLanes + 1];  // the dual, from the row before `certified_`
 };
 

@@ -1,6 +1,7 @@
 #pragma once
 
-#include <cstddef>
+#include <algorithm>
+#include <cmath>
 
 namespace opreg {
 
@@ -12,11 +13,20 @@ struct Answer {
   bool warm;
 };
 
+// The gap g of a problem whose least curvature is h bounds every |x − x*| by √(2g/h).
+struct Accuracy {
+  double tolerance;  // on x
+  double least_curvature;
+
+  double sufficient_gap() const { return least_curvature * tolerance * tolerance / 2; }
+  double error_for(double gap) const { return std::sqrt(2 * gap / least_curvature); }
+};
+
+// The gap and the error belong to x before its rounding, and are infinite if no precision sufficed.
 struct Progress {
   int iterations = 0;  // of the interior-point method
-  // False if no precision sufficed. Under a huge λ the certificate alone might not notice, since it
-  // forgives any Dx that is below rounding.
-  bool finished = true;
+  double gap = 0;      // relative to the objective
+  double error = 0;    // a bound on max|x − x*| over the observed samples
 };
 
 // Thrown before allocating more than the caller allows.

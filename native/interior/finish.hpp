@@ -1,47 +1,53 @@
 // Turns a guess of the signs of Dx into the exact minimiser, or says that it cannot.
 //
-// With the signs fixed the problem is linear: the dual is ±1 on the support, and the other rows are
-// constraints Dx = 0. These are made very stiff springs, and iterative refinement removes both the
-// theta that is left and the rounding; dependent rows need no special care. Rows that then break
-// the optimality conditions change sides, for as long as that keeps helping.
+// On a face the problem is linear: the dual is ±1 on the support, and the other rows are
+// constraints Dx = 0. These get a tiny dual regularisation, and iterative refinement removes both
+// it and the rounding; dependent rows need no special care. Rows that then break the optimality
+// conditions change sides, for as long as that keeps helping.
 #pragma once
 
 #include <algorithm>
 #include <limits>
 #include <utility>
 
-#include "interior/system.hpp"
+#include "interior/answer.hpp"
+#include "interior/duality_gap.hpp"
+#include "interior/settings.hpp"
 #include "support/interrupt.hpp"
 
 namespace opreg {
 
 enum class Outcome { kExact, kWrongSigns, kImprecise };
 
-template <class System>
-class Finish {
-  using Real = typename System::Real;
-  using Lane = typename System::Lane;
+template <System S>
+class Finish : FinishSettings {
+  using Real = typename S::Real;
+  using Lane = typename S::Lane;
 
  public:
-  explicit Finish(System& system) : system_(system) {}
+  explicit Finish(S& system) : system_(system) {}
 
-  // Call when the system holds a new problem.
-  void reset() {
+  // Call when the system holds a new problem, with the accuracy that is wanted of x.
+  void reset(Accuracy accuracy) {
     for (auto* row_vector : {&signs_, &theta_, &noise_}) {
       row_vector->assign(system_.rows(), Lane{});
     }
     ladder_ = system_.ladder();
     needed_level_ = 0;
+    accuracy_ = accuracy;
   }
 
   std::vector<Lane>& signs() { return signs_; }
   double objective() const { return objective_; }
+  double relative_gap() const { return over(gap_.total(), resolved_objective()); }
+  double error() const { return accuracy_.error_for(gap_.total()); }
 
-  // The result, with rounding noise cleared from the coefficients and the dual.
+  // The result, with ties cleared from the coefficients and rounding from the dual.
   Lane x(Index j) const { return rounded(point_.x[j]); }
   Lane coef(Index i) const {
     const Lane activity = rounded(point_.activity[i]);
-    return select(signs_[i] * activity > noise_[i], activity, Lane{});
+    return select(signs_[i] * activity > min(noise_[i], splat<Lane>(surely_a_knot_)), activity,
+                  Lane{});
   }
   Lane dual(Index i) const {
     return min(max(rounded(point_.dual[i]), splat<Lane>(-1)), splat<Lane>(1));
@@ -50,6 +56,7 @@ class Finish {
   // Makes an unfinished point the result, with the signs for a more precise finish to try.
   void give_up_at(const Point<Real>& point) {
     point_ = point;
+    gap_ = {HUGE_VAL, 0, 0, 0};
     for (Index i = 0; i < system_.rows(); ++i) {
       point_.dual[i] = select(signs_[i] != 0, Real(signs_[i]), point.dual[i]);
     }
@@ -60,21 +67,21 @@ class Finish {
   Outcome run(const Point<Real>& from, int patience, double most = HUGE_VAL) {
     point_ = from;
     needed_level_ = std::min(needed_level_, std::max(ladder_.safe, 1));  // other signs, other needs
-    for (double fewest = 8 + scalar_rows(system_) / 8;;) {
+    for (double fewest = kFewViolations + kMostWrongShare * scalar_rows(system_);;) {
       impose_signs();
       // A rough solve shows most violators, and only the last round needs every digit.
       if (!refine(Goal::kRough)) return Outcome::kImprecise;
       double violations = exchange_violators();
       if (violations == 0) {
-        remeasure();
-        if (!refine(Goal::kExact)) return Outcome::kImprecise;
+        if (!polish()) return Outcome::kImprecise;
         violations = exchange_violators();
       }
-      if (violations == 0) return Outcome::kExact;
-      if (violations > std::min(most, 2 * fewest + 8)) return Outcome::kWrongSigns;
+      if (violations == 0) return settle_ties();
+      if (violations > std::min(most, kDivergence * fewest + kFewViolations)) {
+        return Outcome::kWrongSigns;
+      }
       most = HUGE_VAL;
-      // A round of a stiffer level costs as much as several iterations.
-      if (violations > kProgress * fewest) patience -= 1 + 3 * level_;
+      if (violations > kProgress * fewest) patience -= 1 + kCostOfLevel * level_;
       if (patience < 0) return Outcome::kWrongSigns;
       fewest = std::min(fewest, violations);
     }
@@ -82,7 +89,6 @@ class Finish {
 
  private:
   enum class Goal { kRough, kExact };
-  static constexpr double kProgress = 0.8;
 
   void impose_signs() {
     const Lane one = splat<Lane>(1);
@@ -99,121 +105,181 @@ class Finish {
     factor_at(std::min(needed_level_, ladder_.safe));
   }
 
+  bool polish() {
+    remeasure();
+    return refine(Goal::kExact);
+  }
+
   void remeasure() {
     system_.measure(point_);
     system_.settle(point_);
     system_.activity_noise(point_, noise_.data());
   }
 
-  // Each level starts from the small activity that the one before has left. Rigid rows would
-  // multiply a large one into forces whose rounding swamps the step.
+  // Each level starts from the small activity that the one before has left. A tiny θ would turn a
+  // large one into a right-hand side whose rounding swamps the step.
   void factor_at(int level) {
     level_ = level;
-    const Lane* schur_diagonal = system_.schur_diagonal();
-    const Lane rigid = splat<Lane>(1 / ladder_.condition[level]), slack = splat<Lane>(kInactive);
+    const Lane* schur = system_.schur_diagonal();
+    const Lane active = splat<Lane>(1 / ladder_.condition[level]);
     for (Index i = 0; i < system_.rows(); ++i) {
-      theta_[i] = select(signs_[i] != 0, slack, rigid) * schur_diagonal[i];
+      theta_[i] = select(signs_[i] != 0, splat<Lane>(kInactive), active) * schur[i];
     }
     system_.factor(theta_.data(), ladder_.condition[level]);
   }
 
-  // False if it stalls at the greatest condition.
+  // False if it stalls at the top of the ladder.
   bool refine(Goal goal) {
-    double before = std::numeric_limits<double>::infinity();
+    double excess_before = HUGE_VAL, step_before = HUGE_VAL;
     for (int stalls = 0;;) {
       poll();
       system_.solve(point_, nullptr);
       system_.advance(point_, 1);
-      const Energies energies = system_.energies(point_);
-      const double excess = excess_error(energies, goal);
-      if (excess <= 1 && level_ >= needed_level_) return true;
-      // A step as long as x itself leaves more rounding in the updated activity than x has.
-      if (goal == Goal::kExact && energies.step > 1e-4 * resolved_size(energies)) remeasure();
+      energies_ = system_.energies(point_);
+      const bool stale = goal == Goal::kExact && energies_.step > kLongStep * resolved_size();
+      double excess = excess_error(goal);
+      const bool rounded_is_done = excess <= 1;
+      if (goal == Goal::kExact && rounded_is_done) excess = excess_gap();
+      if (excess <= 1 && !stale && level_ >= needed_level_) return true;
+      if (stale) remeasure();
 
-      // The first level is left as soon as it is slow, and the others only when they stall.
-      const bool hasty = level_ == 0 && ladder_.top > 0;
-      const bool slow = !(excess * (hasty ? 1e4 : 10) < before);
-      before = excess;
-      if (level_ < needed_level_ || (slow && (hasty || ++stalls > 2))) {
+      // Beyond the rounding of x, the gap may rest on a floor while the steps still shrink.
+      const bool hasty = level_ == 0 && ladder_.top > 0 && !rounded_is_done;
+      const double gain = hasty ? kBriskGain : kLeastGain;
+      const bool slow = !(excess * gain < excess_before) &&
+                        !(rounded_is_done && energies_.step * gain < step_before);
+      excess_before = excess, step_before = energies_.step;
+      if (level_ < needed_level_ || (slow && (hasty || ++stalls > kMostStalls))) {
         if (level_ == ladder_.top) return false;
         factor_at(level_ + 1);
         needed_level_ = std::max(needed_level_, level_);
-        before = std::numeric_limits<double>::infinity();
+        excess_before = step_before = HUGE_VAL;
         stalls = 0;
       }
     }
   }
 
-  // An x that is lost in the rounding of b is zero, and has no digits worth refining.
-  static double resolved_size(const Energies& energies) {
-    return energies.size + 1e-30 * energies.misfit;
+  double resolved_size() const { return energies_.size + kVanishing * energies_.misfit; }
+
+  static double over(double error, double allowed) {
+    return error / (allowed + std::numeric_limits<double>::min());
   }
 
   // The squared error of the linear solve, as a multiple of what the goal allows.
-  double excess_error(const Energies& energies, Goal goal) {
-    const Lane* schur_diagonal = system_.schur_diagonal();
-    Lane penalty{}, dual_energy{}, largest_dual{}, unmet{}, unmet_energy{};
+  double excess_error(Goal goal) {
+    const Lane* schur = system_.schur_diagonal();
+    Lane penalty{}, dual_energy{}, largest_dual{}, unmet{}, unmet_energy{}, trace{};
     for (Index i = 0; i < system_.rows(); ++i) {
       const Lane dual = rounded(point_.dual[i]), activity = abs(rounded(point_.activity[i]));
       const Lane off_support = select(signs_[i] == 0, activity, Lane{});
       penalty += activity - off_support;
-      dual_energy += schur_diagonal[i] * dual * dual;
+      dual_energy += schur[i] * dual * dual;
+      trace += schur[i];
       largest_dual = max(largest_dual, abs(dual));
       if (goal == Goal::kRough) {
-        unmet_energy += off_support * off_support * rough_reciprocal(schur_diagonal[i]);
+        unmet_energy += off_support * off_support * rough_reciprocal(schur[i]);
       } else {
-        unmet += max(off_support - noise_[i] / 16, Lane{});
+        unmet += max(off_support - kForgivenNoise * noise_[i], Lane{});
       }
     }
-    objective_ = sum_of(penalty) + energies.misfit / 2;
+    objective_ = sum_of(penalty) + energies_.misfit / 2;
 
-    const auto over = [](double error, double allowed) {
-      return error / (allowed + std::numeric_limits<double>::min());
-    };
-    constexpr double kRounding = kEpsilon * kEpsilon;
-    const double unbalanced =
-        over(energies.residual, 1e-30 * objective_ + 16 * kRounding * sum_of(dual_energy));
+    const double unbalanced = over(energies_.residual, kResidualOfObjective * objective_ +
+                                                           kResidualOfDual * sum_of(dual_energy));
     if (goal == Goal::kRough) {
-      return 1e-18 * unbalanced + over(sum_of(unmet_energy), 1e-15 * resolved_size(energies));
+      return kRoughSlackening * unbalanced +
+             over(sum_of(unmet_energy), kRoughActivity * resolved_size());
     }
-    return unbalanced + over(energies.step, 1e-22 * energies.misfit + kRounding * energies.size) +
-           std::pow(over(sum_of(unmet), 1e-14 * objective_), 2) +
-           std::pow(over(system_.dual_infeasibility(point_), 3e-14 * max_of(largest_dual) + 1e-60),
-                    2);
+    const double off_face = over(sum_of(unmet), kActivityOfObjective * objective_);
+    const double least_dual = kEpsilon * std::sqrt(energies_.size / sum_of(trace));
+    const double infeasible = over(system_.dual_infeasibility(point_),
+                                   kInfeasibility * std::max(max_of(largest_dual), least_dual));
+    return unbalanced + off_face * off_face + infeasible * infeasible +
+           over(energies_.step, kStepOfMisfit * energies_.misfit + kStepOfSize * energies_.size);
   }
 
-  // Moves the rows that break the optimality conditions to the other side, and counts them.
+  // The objective is no more accurate than the rounding of x.
+  double resolved_objective() const { return objective_ + kStepOfSize * energies_.size; }
+
+  // What each half of the gap may be.
+  double allowed_gap() const {
+    return std::min(accuracy_.sufficient_gap(), kRelativeGap * resolved_objective()) / 2;
+  }
+
+  double excess_gap() {
+    gap_ = duality_gap(system_, point_, signs_.data(), energies_, ladder_.condition[level_]);
+    return over(gap_.linear(), allowed_gap());
+  }
+
+  // Moves the rows that clearly break the optimality conditions to the other side, and counts them.
   double exchange_violators() {
-    const Lane* schur_diagonal = system_.schur_diagonal();
+    const Lane* schur = system_.schur_diagonal();
+    const double count = scalar_rows(system_), share = objective_ / count;
+    surely_a_knot_ = kKnotOfSize * (energies_.size + energies_.misfit) / count;
+    system_.activity_noise(point_, noise_.data());
+    for (Lane& noise : noise_) noise += kTieOfObjective * share;
+    return exchange([&](Index i, Lane activity) { return activity < -noise_[i]; },
+                    [&](Index i) {
+                      const Lane overshoot = abs(rounded(point_.dual[i])) - (1 + 4 * kEpsilon);
+                      return overshoot > kOvershoot ||
+                             overshoot * abs(overshoot) * schur[i] > kOvershootOfObjective * share;
+                    });
+  }
+
+  // Violations within the rounding of x and the dual usually cost nothing. Where the gap says that
+  // they might, they too are exchanged. Wrong signs go first, as in Lawson and Hanson's method: an
+  // overshoot costs only its square.
+  Outcome settle_ties() {
+    const Lane* schur = system_.schur_diagonal();
+    double least = HUGE_VAL;
+    for (int patience = kTiePatience; !(gap_.combinatorial() <= allowed_gap());) {
+      const double bearable = allowed_gap() / (2 * scalar_rows(system_));
+      const double lightness =
+          gap_.signs > allowed_gap() / 2 ? 0 : system_.residuals(point_).lightness;
+      const double moved = exchange([&](Index, Lane activity) { return activity < -bearable / 2; },
+                                    [&](Index i) {
+                                      const Lane over = possible_overshoot(point_.dual[i]);
+                                      return lightness * schur[i] * over * over > bearable;
+                                    });
+      if (!(gap_.combinatorial() < kProgress * least)) --patience;
+      if (moved == 0 || patience < 0) return Outcome::kWrongSigns;
+      least = std::min(least, gap_.combinatorial());
+      impose_signs();
+      if (!refine(Goal::kRough) || !polish()) return Outcome::kImprecise;
+    }
+    return Outcome::kExact;
+  }
+
+  // leaves(i, sign·activity) and overshoots(i) pick the violators.
+  template <class Leaves, class Overshoots>
+  double exchange(Leaves leaves, Overshoots overshoots) {
     const Index rows = system_.rows(), stride = system_.stride();
-    const double share = objective_ / scalar_rows(system_);
     const Lane one = splat<Lane>(1), zero{};
     const auto height = [&](Index i) {
       return stride > 0 && i >= 0 && i < rows ? abs(rounded(point_.dual[i])) : zero;
     };
-    system_.activity_noise(point_, noise_.data());
     Lane count{};
     for (Index i = 0; i < rows; ++i) {
-      noise_[i] += 1e-15 * share;
-      const Lane dual = rounded(point_.dual[i]), overshoot = abs(dual) - (1 + 4 * kEpsilon);
-      const auto leaves = signs_[i] * rounded(point_.activity[i]) < -noise_[i];
-      // Clipping the dual moves x by no more than √schur_diagonal × overshoot.
-      const auto over =
-          overshoot > 1e-13 || overshoot * abs(overshoot) * schur_diagonal[i] > 1e-24 * share;
+      const Lane dual = rounded(point_.dual[i]);
+      const auto left = leaves(i, signs_[i] * rounded(point_.activity[i]));
+      const auto outside = signs_[i] == 0 && overshoots(i);
       // A smooth dual overshoots in humps, and holding down the top of each is enough.
-      const auto enters = over && abs(dual) >= max(height(i - stride), height(i + stride));
-      signs_[i] = select(leaves, zero, select(enters, select(dual > 0, one, -one), signs_[i]));
-      count += select(leaves || enters, one, zero);
-      count += select(over, splat<Lane>(kEpsilon), zero);
+      const auto entered = outside && abs(dual) >= max(height(i - stride), height(i + stride));
+      signs_[i] = select(left, zero, select(entered, select(dual > 0, one, -one), signs_[i]));
+      count += select(left || entered, one, zero);
+      count += select(outside, splat<Lane>(kEpsilon), zero);
     }
     return sum_of(count);
   }
 
-  System& system_;
+  S& system_;
   Ladder ladder_{};
   Point<Real> point_;
   std::vector<Lane> signs_, theta_, noise_;
-  double objective_ = 0;
+  Accuracy accuracy_{};
+  Energies energies_{};
+  DualityGap gap_{};
+  double objective_ = 0, surely_a_knot_ = HUGE_VAL;
   int level_ = 0, needed_level_ = 0;
 };
 

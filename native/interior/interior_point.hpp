@@ -2,9 +2,9 @@
 // take over.
 //
 // Each row has two slacks, s = 1 ∓ y, and two multipliers m whose difference is Dx. Linearising
-// m·s = τ at both bounds and eliminating Δm leaves, with theta = Σ m/s,
+// m·s = τ at both bounds and eliminating Δm leaves, with θ = Σ m/s,
 //
-//     Dx + DΔx = theta·Δy + τ₊/s₊ − τ₋/s₋,
+//     Dx + DΔx = θ·Δy + τ₊/s₊ − τ₋/s₋,
 //
 // which is the System's step. Slacks and multipliers matter only to relative precision, so they are
 // plain doubles whatever the System computes in, and a rough 1/s, used throughout, only bends the
@@ -15,23 +15,24 @@
 
 namespace opreg {
 
-template <class System>
+template <System S>
 class InteriorPoint {
-  using Real = typename System::Real;
-  using Lane = typename System::Lane;
+  using Real = typename S::Real;
+  using Lane = typename S::Lane;
+  using Settings = InteriorPointSettings<Real>;
 
  public:
-  explicit InteriorPoint(System& system) : system_(system), finish_(system) {}
+  explicit InteriorPoint(S& system) : system_(system), finish_(system) {}
 
-  const Finish<System>& result() const { return finish_; }
+  const Finish<S>& result() const { return finish_; }
   int iterations() const { return iterations_; }
 
   // Solves the problem that the system holds. If `warm`, its start is tried as a guess first.
-  bool solve(bool warm) {
+  bool solve(bool warm, Accuracy accuracy) {
     iterations_ = 0;
     count_ = scalar_rows(system_);
     ladder_ = system_.ladder();
-    finish_.reset();
+    finish_.reset(accuracy);
     system_.start(point_);
     system_.measure(point_);
     if (warm && finish_from_start()) return true;
@@ -47,16 +48,6 @@ class InteriorPoint {
   }
 
  private:
-  static constexpr int kMaxIterations = 200, kMostTimesHeldBack = 5;
-  static constexpr int kPatience = 2, kWarmPatience = 4;
-  // Wrong signs can leave the linear problem unbounded, which looks like a want of precision.
-  static constexpr int kChances = Machine<Real> ? 2 : 8;
-  // Gaps relative to the objective. The finish is tried at the first if few rows are undecided, and
-  // at the second in any case, since ties keep some undecided for ever.
-  static constexpr double kSmallGap = 1e-3, kTinyGap = 1e-13, kUndecidedShare = 0.02;
-  static constexpr double kHopelessGap = Machine<Real> ? 1e-24 : 1e-50;
-
-  // When most knots have to move, as they do under a smooth dual, exchanges would only bisect.
   bool finish_from_start() {
     Lane knots{};
     for (Index i = 0; i < system_.rows(); ++i) {
@@ -64,15 +55,15 @@ class InteriorPoint {
       finish_.signs()[i] = select(abs(dual) == 1, dual, Lane{});
       knots += abs(finish_.signs()[i]);
     }
-    const double most_moves = Machine<Real> ? 0.7 * sum_of(knots) : count_;
-    return finish_.run(point_, kWarmPatience, most_moves) == Outcome::kExact;
+    const double most_moves = Machine<Real> ? Settings::kMostWarmMoves * sum_of(knots) : count_;
+    return finish_.run(point_, Settings::kWarmPatience, most_moves) == Outcome::kExact;
   }
 
   bool iterate() {
     first_gap_ = gap_;
     double next_attempt = gap_, objective = estimate_objective();
-    int times_held_back = 0, chances = kChances;
-    while (iterations_++ < kMaxIterations) {
+    int times_held_back = 0, chances = Settings::kChances;
+    while (iterations_++ < Settings::kMaxIterations) {
       poll();
       system_.factor(theta_.data(), condition_);
       const Prediction prediction = predict();
@@ -82,30 +73,34 @@ class InteriorPoint {
         update_rows([](Index, Row&) {});
         continue;
       }
-      if (prediction.held_back && Machine<Real> && ++times_held_back > kMostTimesHeldBack) {
+      if (prediction.held_back && Machine<Real> &&
+          ++times_held_back > Settings::kMostTimesHeldBack) {
         return false;
       }
 
-      const bool decided = prediction.undecided <= kUndecidedShare * count_;
-      if (decided || iterations_ % 4 == 0) objective = estimate_objective();
-      const bool ripe = decided ? gap_ <= kSmallGap * objective || is_saturated(ladder_.top)
-                                : gap_ <= kTinyGap * objective;
+      const bool decided = prediction.undecided <= Settings::kUndecidedShare * count_;
+      if (decided || iterations_ % Settings::kObjectiveEvery == 0) objective = estimate_objective();
+      const bool ripe = decided
+                            ? gap_ <= Settings::kSmallGap * objective || is_saturated(ladder_.top)
+                            : gap_ <= Settings::kTinyGap * objective;
       const bool attempt = ripe && gap_ <= next_attempt;
       if (attempt) guess_signs();
       correct(prediction.ratio);
       if (!attempt) continue;
 
-      const Outcome outcome = finish_.run(point_, kPatience);
+      const Outcome outcome = finish_.run(point_, Settings::kPatience);
       if (outcome == Outcome::kExact) return true;
       if (outcome == Outcome::kImprecise && --chances == 0) return false;
-      if (gap_ < kHopelessGap * objective) return false;
-      next_attempt = gap_ / 10;
+      if (gap_ < Settings::kHopelessGap * objective) return false;
+      next_attempt = gap_ / Settings::kGapBetweenAttempts;
     }
     return false;
   }
 
-  // Whether some row is about as rigid as this level allows.
-  bool is_saturated(int level) const { return 10 * condition_ > ladder_.condition[level]; }
+  // Whether some row's θ is about as small as this level allows.
+  bool is_saturated(int level) const {
+    return Settings::kSaturation * condition_ > ladder_.condition[level];
+  }
 
   struct Bound {
     Lane slack, multiplier;
@@ -117,7 +112,7 @@ class InteriorPoint {
   struct Prediction {
     double ratio;      // by which the step towards τ = 0 would shrink the gap
     double undecided;  // rows that head for neither side
-    bool held_back;    // by the least theta, which acts as a proximal term
+    bool held_back;    // by the dual regularisation
   };
 
   // Calls visit(bound, σ), where a step Δy takes σΔy off the slack.
@@ -131,7 +126,7 @@ class InteriorPoint {
   double estimate_objective() const {
     const Energies energies = system_.energies(point_);
     return penalty_ + energies.misfit / 2 + kEpsilon * kEpsilon * energies.size +
-           1e-60 * first_gap_;
+           Settings::kLeastObjective * first_gap_;
   }
 
   // The predicted step takes a share t of a slack and 1 − t of its multiplier, so t tends to 1 at a
@@ -152,7 +147,7 @@ class InteriorPoint {
     rows_.resize(system_.rows());
     theta_.resize(system_.rows());
     target_.resize(system_.rows());
-    for (level_ = 0; ladder_.condition[level_] < 1e10;) ++level_;
+    for (level_ = 0; ladder_.condition[level_] < Settings::kStartingCondition;) ++level_;
     const auto note_activity = [&] {
       Lane penalty{};
       for (Index i = 0; i < system_.rows(); ++i) {
@@ -160,13 +155,14 @@ class InteriorPoint {
         penalty += abs(target_[i]);
       }
       const Energies energies = system_.energies(point_);
-      return warm ? 0.1 * (sum_of(penalty) + energies.misfit) + 1e-8 * energies.residual
+      return warm ? Settings::kWarmRetreat * (sum_of(penalty) + energies.misfit) +
+                        Settings::kWarmResidualShare * energies.residual
                   : sum_of(penalty) + energies.residual;
     };
     double margin = warm ? note_activity() : 0;
     Real* change = system_.dual_step();
     for (Index i = 0; i < system_.rows(); ++i) {
-      change[i] = splat<Lane>(warm ? -0.1 : -1) * point_.dual[i];
+      change[i] = splat<Lane>(warm ? -Settings::kWarmRetreat : -1) * point_.dual[i];
       point_.dual[i] += change[i];
     }
     system_.add_dual_step(point_);
@@ -219,10 +215,12 @@ class InteriorPoint {
         highest = max(highest, t);
         lowest = min(lowest, t);
         curvature += bound.multiplier * side * change * (1 - t);
-        undecided += select(abs(t - 0.5) < 0.3 && bound.slack < 1, one, Lane{});
+        undecided +=
+            select(abs(t - 0.5) < Settings::kUndecidedBand && bound.slack < 1, one, Lane{});
       });
     }
-    const bool held_back = sum_of(step_energy) > 1e-3 * gap_ * ladder_.condition[level_];
+    const bool held_back =
+        sum_of(step_energy) > Settings::kHeldBackShare * gap_ * ladder_.condition[level_];
     const double length = 1 / std::max(max_of(highest), 1 + max_of(-lowest));
     const double ratio = 1 - length + length * length * sum_of(curvature) / gap_;
     return {std::clamp(ratio, 0.0, 1.0), sum_of(undecided), held_back};
@@ -254,7 +252,7 @@ class InteriorPoint {
       });
       largest_share = max(largest_share, share);
     }
-    const double reach = 1 - std::clamp(ratio, 1e-3, 1e-2);
+    const double reach = 1 - std::clamp(ratio, Settings::kLeastMargin, Settings::kMostMargin);
     const double length = reach / std::max(max_of(largest_share), reach);
     system_.advance(point_, length);
     update_rows([&](Index i, Row& row) {
@@ -265,9 +263,9 @@ class InteriorPoint {
     });
   }
 
-  System& system_;
+  S& system_;
   Ladder ladder_{};
-  Finish<System> finish_;
+  Finish<S> finish_;
   Point<Real> point_;
   std::vector<Row> rows_;
   std::vector<Lane> theta_, target_;

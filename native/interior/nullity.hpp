@@ -7,10 +7,10 @@
 
 namespace opreg {
 
-// With the rows off the support rigid, det(tH + Dᵀ diag(theta)⁻¹ D) grows like t to the power of
+// With a tiny θ off the support, det(tH + DᵀΘ⁻¹D) grows like t to the power of
 // the number of directions that H alone resists. `coef` has an entry for each row.
-template <class System, class Lane>
-double nullity(System& system, const Lane* coef, double condition) {
+template <System S, class Lane>
+double nullity(S& system, const Lane* coef, double condition) {
   std::vector<Lane> theta(system.rows());
   for (Index i = 0; i < system.rows(); ++i) {
     theta[i] = select(coef[i] == 0, splat<Lane>(1 / condition), splat<Lane>(kInactive)) *

@@ -1,27 +1,11 @@
-// What the interior-point method and its finish ask of the linear algebra.
+// What the interior-point method and its finish ask of the linear algebra, for the problem
 //
-// The problem is  min ½xᵀHx − cᵀx + ‖Dx + e‖₁, and a System holds one instance of it:
+//     min ½xᵀHx − cᵀx + ‖Dx + e‖₁.
 //
-//   Real, Lane               the working precision, and a double or a pack of the same width
-//   ladder()                 see Ladder
-//   rows()                   entries of a row vector; those that are only padding are zero rows
-//   stride()                 how far apart neighbouring rows of one kind are, or 0
-//   schur_diagonal()             for each row about dᵀH⁻¹d: the activity that a unit of dual makes
-//   start(point)             sets x and the dual to the caller's values
-//   measure(point)           recomputes activity and residual, with twice the digits of a double
-//   add_dual_step(point)          adds Dᵀ·dual_step() to the residual
-//   settle(point)            may move x to clear the residual; call it after either of those
-//   factor(theta, condition)   factors H + Dᵀ diag(theta)⁻¹ D; condition bounds schur_diagonal /
-//   theta solve(point, target)     finds the step with zero residual and  activity = target +
-//   theta·Δdual;
-//                            a null target is zero
-//   dual_step()              Δdual of that step
-//   advance(point, length)   takes the step, updating activity and residual without measuring them
-//   energies(point)          see Energies
-//   dual_infeasibility(point)        the largest |residual| / (|D|ᵀ1) on a missing sample
-//   activity_noise(point, out)  for each row, the size of an activity that is only rounding
+// Every step solves the augmented system [H Dᵀ; D −Θ], in which Θ is diagonal.
 #pragma once
 
+#include <concepts>
 #include <vector>
 
 #include "support/double_double.hpp"
@@ -34,7 +18,8 @@ struct Point {
   std::vector<Real> dual, activity;  // activity = Dx + e
 };
 
-// The rigidities, schur_diagonal / theta, that a System can factor, from the cheapest up.
+// The condition numbers, max schur_diagonal / θ, that a System can factor, from the cheapest up.
+// A lower level amounts to a larger dual regularisation.
 struct Ladder {
   const double* condition;
   int top;
@@ -46,18 +31,65 @@ struct Energies {
   double misfit;    // of x − b
   double size;      // of x
   double step;      // of the last step in x
-  double residual;  // in the dual norm
+  double residual;  // in the dual norm, which is bounded where H is small
 };
 
-template <class System>
-double scalar_rows(const System& system) {
-  return double(system.rows() * sizeof(typename System::Lane) / sizeof(double));
+// What the certificate needs besides. A free unknown, such as a missing sample, has no curvature.
+struct Residuals {
+  double curved;     // Σ residual²/H over the unknowns that are not free
+  double free;       // the residual's squared norm over those that are
+  double free_step;  // and that of their last step
+  double lightness;  // the most by which H falls short of what `schur_diagonal` assumes
+};
+
+// One instance of the problem, with a factor and the last step. `Real` is the working precision,
+// and `Lane` a double or a pack of the same width. Rows that only pad a pack are zero rows.
+template <class S, class Real = typename S::Real, class Lane = typename S::Lane>
+concept System = requires(S system, Point<Real> point, const Lane* by_row, Lane* out, double s) {
+  { system.ladder() } -> std::same_as<Ladder>;
+  { system.rows() } -> std::same_as<Index>;
+  // How far apart neighbouring rows of one kind are, or 0.
+  { system.stride() } -> std::same_as<Index>;
+  // False only if the pattern proves the rows independent, but for a few exact relations.
+  { system.may_be_redundant() } -> std::same_as<bool>;
+  // About the diagonal of DH⁻¹Dᵀ.
+  { system.schur_diagonal() } -> std::same_as<const Lane*>;
+
+  // Sets x and the dual to the caller's values.
+  system.start(point);
+  // Computes the activity and the residual afresh, with twice the digits of a double.
+  system.measure(point);
+  // Adds Dᵀ·dual_step() to the residual.
+  system.add_dual_step(point);
+  // May move x to clear the residual. It follows either of the last two.
+  system.settle(point);
+
+  // Factors for this Θ, of which `s` bounds the condition number.
+  system.factor(by_row, s);
+  // Finds the step that leaves no residual, and  activity = target + Θ·Δdual. Null is zero.
+  system.solve(point, by_row);
+  { system.dual_step() } -> std::same_as<Real*>;
+  // Takes a share `s` of the step. The activity and the residual are updated, not measured, so they
+  // belong to the point before its rounding.
+  system.advance(point, s);
+
+  { system.energies(point) } -> std::same_as<Energies>;
+  { system.residuals(point) } -> std::same_as<Residuals>;
+  // The largest |residual| / (|D|ᵀ1) on a missing sample.
+  { system.dual_infeasibility(point) } -> std::same_as<double>;
+  // For each row, the size of an activity that the rounding of x could cause.
+  system.activity_noise(point, out);
+};
+
+template <System S>
+double scalar_rows(const S& system) {
+  return double(system.rows() * sizeof(typename S::Lane) / sizeof(double));
 }
 
-// The theta of a row that resists nothing, relative to its schur_diagonal.
+// The θ of a row that constrains nothing, relative to its entry of the Schur diagonal.
 inline constexpr double kInactive = 1e100;
 
-// An activity below this share of |D||x| is rounding noise.
+// An activity below this share of |D||x| may be the rounding of x.
 inline constexpr double kActivityNoise = 4 * kEpsilon;
 
 }  // namespace opreg

@@ -10,6 +10,16 @@
 namespace opreg {
 namespace {
 
+using Wide = DoubleDouble<double>;
+
+// An LDLᵀ has only so many digits, which the two regularisations share. Long runs without a knot
+// need a small dual one, and a nearly singular design a small primal one.
+constexpr double kPlainLevels[] = {1e10}, kWideLevels[] = {1e18, 1e27}, kLowLevels[] = {1e7, 1e13};
+constexpr Regularisation kPlain{{kPlainLevels, 0, 0}, 1e-8}, kWide{{kWideLevels, 1, 0}, 1e-14},
+    kNearlySingular{{kLowLevels, 1, 0}, 1e-28};
+// Well inside what the wide arithmetic can factor, so that a determinant keeps its digits.
+constexpr double kNullityCondition = 1e20;
+
 // Eliminating the multipliers first gives positive definite normal equations, which are the most
 // stable. But a dense row then fills the factor, so a freer order wins if it is much cheaper.
 SparsePattern choose_order(const SparseProblem& problem) {
@@ -39,13 +49,15 @@ void require_memory(const SparseProblem& problem, const SparsePattern& pattern, 
 }
 
 template <class Real>
-bool solve_in(const SparseProblem& problem, const SparsePattern& pattern, const Answer& answer,
-              double memory_limit, int& iterations) {
+bool solve_in(const SparseProblem& problem, const SparsePattern& pattern,
+              Regularisation regularisation, const Answer& answer, Accuracy accuracy,
+              double memory_limit, Progress& progress) {
   require_memory<Real>(problem, pattern, memory_limit);
-  SparseSystem<Real> system(problem, pattern, answer);
+  SparseSystem<Real> system(problem, pattern, regularisation, answer);
   InteriorPoint method(system);
-  const bool solved = method.solve(answer.warm);
-  iterations += method.iterations();
+  const bool solved = method.solve(answer.warm, accuracy);
+  progress = {progress.iterations + method.iterations(), method.result().relative_gap(),
+              method.result().error()};
   for (Index j = 0; j < problem.unknowns; ++j) answer.x[j] = method.result().x(j);
   for (Index i = 0; i < system.rows(); ++i) {
     answer.coef[i] = method.result().coef(i);
@@ -56,24 +68,28 @@ bool solve_in(const SparseProblem& problem, const SparsePattern& pattern, const 
 
 }  // namespace
 
-Progress solve_sparse(const SparseProblem& problem, const Answer& answer, double memory_limit) {
+Progress solve_sparse(const SparseProblem& problem, const Answer& answer, Accuracy accuracy,
+                      double memory_limit) {
   const FlushDenormals flush;
   const SparsePattern pattern = choose_order(problem);
-  int iterations = 0;
+  Progress progress;
   const Answer warm{answer.x, answer.coef, answer.dual, true};
-  const bool finished =
-      solve_in<double>(problem, pattern, answer, memory_limit, iterations) ||
-      solve_in<DoubleDouble<double>>(problem, pattern, warm, memory_limit, iterations);
-  return {iterations, finished};
+  const auto attempt = [&]<class Real>(const Answer& from, Regularisation regularisation) {
+    return solve_in<Real>(problem, pattern, regularisation, from, accuracy, memory_limit, progress);
+  };
+  const bool has_free = std::count(problem.diagonal, problem.diagonal + problem.unknowns, 0.0) > 0;
+  if (attempt.operator()<double>(answer, kPlain)) return progress;
+  if (attempt.operator()<Wide>(warm, kWide) || !has_free) return progress;
+  attempt.operator()<Wide>(warm, kNearlySingular);
+  return progress;
 }
 
 double sparse_nullity(const SparseProblem& problem, const double* coef, double memory_limit) {
-  using Real = DoubleDouble<double>;
   const FlushDenormals flush;
   const SparsePattern pattern = choose_order(problem);
-  require_memory<Real>(problem, pattern, memory_limit);
-  SparseSystem<Real> system(problem, pattern, {});
-  return nullity(system, coef, 1e20);
+  require_memory<Wide>(problem, pattern, memory_limit);
+  SparseSystem<Wide> system(problem, pattern, kWide, {});
+  return nullity(system, coef, kNullityCondition);
 }
 
 }  // namespace opreg

@@ -19,10 +19,12 @@ struct SparseProblem {
   const double* hold;   // the same where the quadratic term leaves it free
   const double* centre;
   const double* constant;  // −c, then e
+  bool may_be_redundant;   // as in System
 };
 
 // answer.x is the starting point, warm or not.
-Progress solve_sparse(const SparseProblem& problem, const Answer& answer, double memory_limit);
+Progress solve_sparse(const SparseProblem& problem, const Answer& answer, Accuracy accuracy,
+                      double memory_limit);
 
 // As band_nullity, with the diagonal for weights.
 double sparse_nullity(const SparseProblem& problem, const double* coef, double memory_limit);

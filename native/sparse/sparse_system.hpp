@@ -1,5 +1,5 @@
 // The System (see interior/system.hpp) of a SparseProblem. It factors the quasi-definite matrix
-// [H Dᵀ; D −diag(theta)], in which the multipliers are unknowns like any other.
+// [H Dᵀ; D −Θ], in which the multipliers are unknowns like any other.
 #pragma once
 
 #include <algorithm>
@@ -11,16 +11,23 @@
 
 namespace opreg {
 
+struct Regularisation {
+  Ladder dual;
+  double primal;  // of a free unknown, as a share of its `hold`
+};
+
 template <class Precision>
 class SparseSystem {
  public:
   using Real = Precision;
   using Lane = double;
 
-  SparseSystem(const SparseProblem& problem, const SparsePattern& pattern, const Answer& start)
+  SparseSystem(const SparseProblem& problem, const SparsePattern& pattern,
+               Regularisation regularisation, const Answer& start)
       : problem_(problem),
         k_(problem.coupling),
         unknowns_(problem.unknowns),
+        regularisation_(regularisation),
         start_(start),
         ldl_(pattern, k_),
         schur_diagonal_(rows()),
@@ -34,13 +41,10 @@ class SparseSystem {
 
   void reset(double mass_factor = 1) { mass_factor_ = mass_factor; }
 
-  static Ladder ladder() {
-    static constexpr double kPlain[] = {1e10}, kWide[] = {1e18, 1e27};
-    return Machine<Real> ? Ladder{kPlain, 0, 0} : Ladder{kWide, 1, 0};
-  }
-
+  Ladder ladder() const { return regularisation_.dual; }
   Index rows() const { return k_.rows - unknowns_; }
   Index stride() const { return 0; }
+  bool may_be_redundant() const { return problem_.may_be_redundant; }
   const double* schur_diagonal() const { return schur_diagonal_.data(); }
   Real* dual_step() { return step_.data() + unknowns_; }
   double log_determinant() const { return ldl_.log_determinant(); }
@@ -75,8 +79,8 @@ class SparseSystem {
   void factor(const double* theta, double /*condition*/) {
     for (Index i = 0; i < rows(); ++i) diagonal_[unknowns_ + i] = Real(-theta[i]);
     for (Index j = 0; j < unknowns_; ++j) {
-      // An unknown that nothing resists is held lightly, but above the rounding of its stiff rows.
-      double least = kProximal * problem_.hold[j];
+      // An unknown that nothing resists is held lightly, but above the rounding of its active rows.
+      double least = regularisation_.primal * problem_.hold[j];
       for_entries(j, [&](Index i, double d) {
         if (i >= unknowns_) least += 16 * kRoundoff<Real> * d * d / theta[i - unknowns_];
       });
@@ -120,6 +124,22 @@ class SparseSystem {
     return sums;
   }
 
+  Residuals residuals(const Point<Real>& point) const {
+    Residuals sums{0, 0, 0, 1};
+    for (Index j = 0; j < unknowns_; ++j) {
+      const double curvature = abs(problem_.diagonal[j]), scale = abs(problem_.scale[j]);
+      const double dx = rounded(step_[j]), r = rounded(point.residual[j]);
+      if (curvature > 0) {
+        sums.curved += r * r / curvature;
+        sums.lightness = max(sums.lightness, scale / curvature);
+      } else {
+        sums.free += r * r / scale;
+        sums.free_step += scale * dx * dx;
+      }
+    }
+    return sums;
+  }
+
   double dual_infeasibility(const Point<Real>& point) const {
     double largest = 0;
     for (Index j = 0; j < unknowns_; ++j) {
@@ -143,8 +163,6 @@ class SparseSystem {
   }
 
  private:
-  static constexpr double kProximal = Machine<Real> ? 1e-8 : 1e-14;
-
   template <class Visit>
   void for_entries(Index row, Visit visit) const {
     for (Index k = k_.starts[row]; k < k_.starts[row + 1]; ++k) visit(k_.indices[k], k_.values[k]);
@@ -153,6 +171,7 @@ class SparseSystem {
   const SparseProblem& problem_;
   const Csr& k_;
   Index unknowns_;
+  Regularisation regularisation_;
   Answer start_;
   SparseLdl<Real> ldl_;
   std::vector<double> schur_diagonal_;

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf
 from typing import NamedTuple
 
 from opreg._support.types import Floats, PerSignal
@@ -25,8 +24,8 @@ class Verdict(NamedTuple):
     """What the certificate found. `is_exact` has the last word."""
 
     objective: PerSignal
-    gap: PerSignal
-    exact: PerSignal
+    gap: PerSignal  # relative to the objective; both are of the solution before its rounding
+    error: PerSignal  # a bound on max|x − x*| over the observed samples, or infinity
 
 
 class Candidate(NamedTuple):
@@ -36,17 +35,16 @@ class Candidate(NamedTuple):
     coef: Floats  # this and the dual may be None under `Settings.x_only`
     dual: Floats
     n_steps: PerSignal
-    finished: PerSignal = True  # if the back end gave up, rounding is no excuse for a gap
-    verdict: Verdict | None = None  # set by a kernel that has run the certificate itself
-    potential: Floats | None = None  # synthesis mode: a v with Dv = dual
+    verdict: Verdict | None = None  # None if it has converged, but another back end must prove that
     history: dict[str, Floats] | None = None  # "objective" and "time", one entry a step
+    solver: str | None = None  # if the back end handed the work to another
 
 
 def from_kernel(solved: tuple) -> Candidate:
     """For what `solve_signals` in native/bindings/batch.hpp returns."""
-    x, coef, dual, steps, finished, verdict = solved
+    x, coef, dual, steps, verdict = solved
     new = tuple.__new__  # a named tuple's own constructor is thrice as slow
-    return new(Candidate, (x, coef, dual, steps, finished, new(Verdict, verdict), None, None))
+    return new(Candidate, (x, coef, dual, steps, new(Verdict, verdict), None, None))
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,8 +66,7 @@ class Backend:
     solves_synthesis: bool = False
     needs_moderate_lam: bool = False  # whether an extreme λ would overflow its arithmetic
     fills_missing: bool = False  # whether its fill is already the one that `fill_missing` chooses
-    # A general back end goes on from an answer that is inexact or has a larger gap. None for never.
-    finish_above: float | None = inf
+    is_final: bool = False  # if not, a general back end goes on from an answer that is inexact
     # If set, it has no finite end, and stops at this gap unless `Settings.tol` is given. It takes
     # the problem as it is, and since its answers are never exact, none is judged or finished.
     default_tol: float | None = None

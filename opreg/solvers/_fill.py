@@ -2,31 +2,39 @@
 
 import numpy as np
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 
 from opreg._support.types import EPSILON, Flags
+from opreg._support.warnings import warn
 from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate
-from opreg.solvers._certificate.evidence import certify
-from opreg.solvers._certificate.judge import is_exact
-from opreg.solvers._certificate.products import pins_by_products
+from opreg.solvers._certificate.stored import StoredPair
+from opreg.solvers._face.products import pins_by_products
 from opreg.solvers._face.saddle import regression_saddle
 from opreg.solvers._problem import Problem
 
 # How near ±1 a dual counts as tied with it. The first forgives the rounding across a long missing
 # stretch. The second is for a dual that truly nears its bound geometrically, as under wide rows.
 _MARGINS = 1e-10, 3e-13
+# The multiples of ‖Dx‖₂² to try. The larger keeps more digits, if it is small enough to be exact.
+_SOFTNESS = 1e-4, 1e-9
 
 
 def fill_missing(problem: Problem, found: Candidate) -> Candidate:
-    """From any exact minimiser to the chosen one, which carries its verdict."""
+    """From any exact minimiser to the chosen one. The observed samples keep their verdict."""
     for margin in _MARGINS:
         if filled := _least_norm(problem, found, abs(found.dual) >= 1 - margin):
             return filled
+    warn(
+        "The fit is exact on the observed samples, but several fills of the missing ones are "
+        "equally good, and the smoothest of them could not be found: this is one of the others.",
+        ConvergenceWarning,
+    )
     return found
 
 
 def _least_norm(problem: Problem, found: Candidate, at_bound: Flags) -> Candidate | None:
-    """None if these rows are not all tied, so that the result fails the certificate.
+    """None if these rows are not all tied, so that the result is no minimiser.
 
     The minimisers share their observed samples and their dual y, and are the x with |Dx| = y·Dx.
     Σ(|Dx| − y·Dx) is an exact penalty for that, so adding a small enough multiple of ‖Dx‖₂² to it
@@ -45,19 +53,19 @@ def _least_norm(problem: Problem, found: Candidate, at_bound: Flags) -> Candidat
     rows, coef = on_missing[near], found.coef[near]
     signs = np.where(at_bound, np.sign(found.dual), 0.0)[near]
     loose = signs != 0
-    for softness in (1e-4, 1e-9):
-        change = regression_saddle(
-            rows, rows[loose], -coef[loose], softness / abs(coef).max(), -(rows.T @ signs), coef
-        ).solve(dual=signs)
+    if not loose.any():
+        return found
+    for softness in _SOFTNESS:
+        mass = np.full(np.count_nonzero(loose), softness / abs(coef).max())
+        saddle = regression_saddle(rows, rows[loose], -coef[loose], mass, -(rows.T @ signs), coef)
+        change = saddle.solve(np.inf, 1.0, dual=signs)
         x, new_coef, dual = found.x.copy(), found.coef.copy(), found.dual.copy()
         x[missing] += change.x[: rows.shape[1]]
         noise = 4 * EPSILON * (abs(rows) @ np.minimum(abs(x[missing]), np.ptp(x)))
         new_coef[near] = np.where(signs * change.coef > noise, change.coef, 0.0)
         dual[new_coef != 0] = np.sign(new_coef[new_coef != 0])
-        filled = found._replace(x=x, coef=new_coef, dual=dual, verdict=None)
-        filled = filled._replace(verdict=certify(problem, filled))
-        if is_exact(problem, filled):
-            return filled
+        if StoredPair(problem, x, dual, structure.apply(x)).is_settled():
+            return found._replace(x=x, coef=new_coef, dual=dual)
     return None
 
 

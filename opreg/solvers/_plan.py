@@ -1,12 +1,12 @@
 """All that can be decided about a solve without looking at the values of b."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from opreg.operators import structure_of
-from opreg.solvers._backend import Backend
-from opreg.solvers._backends import identity
+from opreg.solvers._backend import Backend, Candidate, Settings
+from opreg.solvers._backends import chain, identity, knots
 from opreg.solvers._backends.choice import choose
-from opreg.solvers._presolve.deflation import Deflation
 from opreg.solvers._presolve.lam import ModerateLam, ZeroLam
 from opreg.solvers._presolve.mode import AsAnalysis
 from opreg.solvers._presolve.offset import Offset
@@ -42,8 +42,25 @@ def _make_plan(problem: Problem, solver: str) -> Plan:
 
     backend = choose(problem.signals(0), solver)  # the first signal stands for a batch
     steps += [ZeroLam, Offset] if at_zero else [Offset]
-    if backend.name != "knots" and Deflation.is_needed(problem) and not at_zero:
-        steps.append(Deflation)
+    if _sees_rounded_taps(problem, backend):
+        backend = _unproven(backend)
     if backend.needs_moderate_lam:
         steps.append(ModerateLam)
     return Plan(tuple(steps), backend, has_fill and not backend.fills_missing)
+
+
+def _sees_rounded_taps(problem: Problem, backend: Backend) -> bool:
+    """Whether it would solve for a trend's matrix, which differs from the trend's definition."""
+    trend = structure_of(problem.operator).trend
+    knows_definition = backend is knots.BACKEND or backend is chain.BACKEND
+    return trend is not None and not trend.has_exact_taps and not knows_definition
+
+
+def _unproven(backend: Backend) -> Backend:
+    """The same back end, but what it proves of its answer does not count."""
+
+    def solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
+        found = backend.solve(problem, start, settings._replace(x_only=False))
+        return found._replace(verdict=None)
+
+    return replace(backend, solve=solve, takes_batches=False)

@@ -1,14 +1,40 @@
-"""‖Dx‖₁ + Σ w·(Xx − y)²/(2λ) for any design matrix X, on the sparse engine."""
+"""‖Dx‖₁ + Σ w·(Xx − y)²/(2λ) for any design matrix X, on the sparse engine.
+
+What is certified is the fit Xx, which is unique, and the objective.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg.lapack import dtrcon
 
+from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
 from opreg.operators import Structure
-from opreg.solvers._backend import Candidate, Verdict
-from opreg.solvers._certificate.evidence import RELATIVE_GAP
-from opreg.solvers._face.saddle import regression_saddle
+from opreg.solvers._backend import Verdict
+from opreg.solvers._certificate.judge import is_exact, tolerance
+from opreg.solvers._face.saddle import SaddlePoint, regression_saddle, squared_norms
 from opreg.solvers._presolve.lam import moderate
+
+# A triangular factor stands for its design to this many times rounding, up to this condition.
+_FACTOR_CONDITION = 1e5
+# A λ too small to solve for is approached from two others, this factor apart.
+_APPROACH = 1e3
+_AIM = 0.25  # of the tolerance, which leaves room for those two errors
+_ROUNDING = 16 * EPSILON
+
+
+class Outcome(NamedTuple):
+    objective: float
+    gap: float
+    exact: bool
+
+
+class _Data(NamedTuple):
+    design: sparse.csr_array
+    target: Floats
+    weights: Floats
 
 
 def solve_regression(
@@ -19,7 +45,7 @@ def solve_regression(
     weights: Floats | None,
     *,
     intercept: bool,
-) -> tuple[Floats, Floats, Verdict]:
+) -> tuple[Floats, Floats, Outcome]:
     """The coefficients, followed by the intercept if there is one; the dual; and their verdict."""
     # SciPy merges duplicate entries in place, and the factor needs them merged.
     d, design = structure.csr, sparse.csr_array(design, copy=True)
@@ -27,65 +53,87 @@ def solve_regression(
     if intercept:
         design = sparse.hstack([design, np.ones((len(target), 1))], format="csr")
         d = sparse.csr_array((d.data, d.indices, d.indptr), shape=(d.shape[0], d.shape[1] + 1))
-    if weights is not None:
-        roots = np.sqrt(weights)
-        design = sparse.csr_array(sparse.diags_array(roots) @ design)[weights > 0]
-        target = (roots * target)[weights > 0]
+    data = _Data(design, target, np.ones(len(target)) if weights is None else weights)
+    if not data.weights.all():
+        data = _Data(*(part[data.weights > 0] for part in data))
 
-    unit = abs(design.T @ target).max() / (abs(d.data).max(initial=0) or 1.0)
-    effective = moderate(max(lam, EPSILON * unit), unit) or 1.0
-    rows, reduced_target = _compressed(design, target)
-    found = regression_saddle(d, *_with_floor(rows, reduced_target), 1 / effective).solve()
+    extent = core.extent(data.target)
+    found, posed = _solve(d, data, lam, _AIM * tolerance(extent))
     x = found.x[: d.shape[1]]
     # A row with one entry says that a coefficient is zero, and not merely tiny.
     x[d.indices[d.indptr[:-1][(np.diff(d.indptr) == 1) & (found.coef == 0)]]] = 0.0
-    dual = found.dual * (effective / max(lam, effective))
-    if not found.coef.any() and _fits_to_rounding(design, x, target):
-        dual = np.zeros_like(dual)
-    return x, dual, _certify(d, design, target, lam, found._replace(x=x, dual=dual))
+    dual, gap = found.dual * (posed / max(lam, posed)), found.gap
+    if not found.coef.any() and _fits_to_rounding(data, x):
+        dual, gap = np.zeros_like(dual), 0.0 if np.isfinite(gap) else gap
+    objective = float(abs(found.coef).sum())
+    if lam:
+        objective += float(data.weights @ _residual(data, found) ** 2) / lam / 2
+    return x, dual, Outcome(objective, gap, bool(is_exact(extent, Verdict(0, gap, found.error))))
 
 
-def _compressed(design: sparse.csr_array, target: Floats) -> tuple[sparse.csr_array, Floats]:
-    """A tall dense design has the same minimisers as its triangular factor."""
-    samples, features = design.shape
-    if samples <= 2 * features or 4 * design.nnz < samples * features:
-        return design, target
-    triangle = linalg.qr(np.column_stack([design.toarray(), target]), mode="r")[0][:features]
-    return sparse.csr_array(triangle[:, :-1]), triangle[:, -1]
+def _solve(d: sparse.csr_array, data: _Data, lam: float, aim: float) -> tuple[SaddlePoint, float]:
+    """The solution, and the λ that stood in for an extreme one."""
+    norms = np.sqrt(squared_norms(data.design, axis=0, weights=data.weights))
+    unit = float(np.sqrt(data.weights @ data.target**2)) / (abs(d.data).max(initial=0) or 1.0)
+    # Below this, λ moves no fit along one column by more than rounding.
+    least = EPSILON * unit * norms.min()
+    posed = (least if lam < least else max(moderate(lam, unit * norms.max()), least)) or 1.0
+    found = _solve_at(d, data, posed, aim, None)
+    if posed < lam and found.coef.any():
+        return found._replace(error=np.inf), posed
+    if posed <= lam:
+        return found, posed
+    # The path is piecewise linear, so its last stretch shows how far there is still to go.
+    before = _solve_at(d, data, _APPROACH * posed, aim, found)
+    remaining = np.abs(_residual(data, before) - _residual(data, found)).max() / (_APPROACH - 1)
+    if remaining <= aim or lam * _APPROACH < EPSILON * posed:
+        return found._replace(error=found.error + remaining), posed
+    return _solve_at(d, data, lam, aim, found), lam
 
 
-def _with_floor(design: sparse.csr_array, target: Floats) -> tuple[sparse.csr_array, Floats]:
+def _solve_at(
+    d: sparse.csr_array, data: _Data, lam: float, aim: float, start: SaddlePoint | None
+) -> SaddlePoint:
+    """A tall dense design has the same minimisers as its triangular factor. If that is ill
+    conditioned its rounding shows, and it gives only a start."""
+    samples, features = data.design.shape
+    lightest = float(data.weights.min()) / lam
+    if samples > 2 * features and 4 * data.design.nnz >= samples * features:
+        table = np.column_stack([data.design.toarray(), data.target]) * data.weights[:, None] ** 0.5
+        triangle = linalg.qr(table, mode="r", overwrite_a=True)[0][:features]
+        factor = _Data(sparse.csr_array(triangle[:, :-1]), triangle[:, -1], np.ones(features))
+        start = _on_engine(d, factor, lam, aim, lightest, start)
+        norms = linalg.norm(triangle[:, :-1], axis=0)
+        inverse_condition = dtrcon(triangle[:, :-1] / norms)[0] if norms.all() else 0.0
+        if inverse_condition * _FACTOR_CONDITION > 1:
+            rounding = EPSILON / inverse_condition * float(np.abs(data.target).max())
+            return start._replace(error=start.error + rounding)
+    return _on_engine(d, data, lam, aim, lightest, start)
+
+
+def _on_engine(
+    d: sparse.csr_array,
+    data: _Data,
+    lam: float,
+    aim: float,
+    lightest: float,
+    start: SaddlePoint | None,
+) -> SaddlePoint:
     """With a row of zeros that adds a constant, the target's rounding, to the misfit. The engine
     judges its errors against the objective, and could not finish where ker D fits exactly."""
-    padded = sparse.vstack([design, sparse.csr_array((1, design.shape[1]))], format="csr")
-    return padded, np.append(target, EPSILON * linalg.norm(target))
+    design, target, weights = data
+    features = design.shape[1]
+    padded = sparse.vstack([design, sparse.csr_array((1, features))], format="csr")
+    target = np.append(target, EPSILON * linalg.norm(target))
+    saddle = regression_saddle(d, padded, target, np.append(weights, weights.max()) / lam)
+    guess = () if start is None else (start.x[:features], start.dual)
+    return saddle.solve(aim, lightest, *guess)
 
 
-def _fits_to_rounding(design: sparse.csr_array, x: Floats, target: Floats) -> bool:
-    size = abs(design) @ abs(x) + abs(target)
-    return bool((abs(design @ x - target) <= 16 * EPSILON * size).all())
+def _residual(data: _Data, found: SaddlePoint) -> Floats:
+    return data.design @ found.x[: data.design.shape[1]] - data.target
 
 
-def _certify(
-    d: sparse.csr_array, design: sparse.csr_array, target: Floats, lam: float, found: Candidate
-) -> Verdict:
-    """With X of any rank the dual must be feasible, Xᵀ(Xx − y) + λDᵀu = 0, and then the gap is
-    λΣ(|Dx| − u·Dx). Each equation must hold to 1e-12 of the size of its terms."""
-    x, u = found.x, found.dual
-    misfit, dx, size = design @ x - target, d @ x, abs(design)
-    residual = design.T @ misfit + d.T @ (lam * u)
-    terms = size.T @ (size @ abs(x) + abs(target)) + abs(d).sum(axis=0) * (
-        lam * abs(u).max(initial=0)
-    )
-    feasible = bool((abs(residual) <= RELATIVE_GAP * terms).all())
-    if lam == 0:
-        return Verdict(float(abs(dx).sum()), 0.0, feasible)
-    objective = float(abs(dx).sum() + misfit @ misfit / (2 * lam))
-    slack = float((abs(dx) - u * dx).sum())
-    rounding = 16 * EPSILON * (abs(d) @ abs(x)).sum() if found.finished else 0.0
-    allowed = RELATIVE_GAP * objective + rounding
-    # Rounding is left out of the gap, for the objective itself may be nothing more.
-    imbalance = abs(residual @ x) - 16 * EPSILON * terms @ abs(x)
-    excess = max(slack - rounding, 0.0) + max(imbalance, 0.0) / lam
-    gap = excess / objective if objective else 0.0
-    return Verdict(objective, float(gap), bool(feasible and slack <= allowed))
+def _fits_to_rounding(data: _Data, x: Floats) -> bool:
+    size = abs(data.design) @ abs(x) + abs(data.target)
+    return bool((abs(data.design @ x - data.target) <= _ROUNDING * size).all())

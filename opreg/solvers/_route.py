@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from opreg._support.config import MemoryLimitError
 from opreg._support.threads import map_on_threads
 from opreg._support.types import EPSILON, Floats, PerSignal
+from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate, Settings, Verdict
-from opreg.solvers._backends.choice import choose_general, named
-from opreg.solvers._certificate.evidence import certify
-from opreg.solvers._certificate.judge import is_exact
+from opreg.solvers._backends.choice import can_be_finished, choose_general, named
+from opreg.solvers._certificate.judge import is_exact, verdict_beside
+from opreg.solvers._certificate.stored import StoredPair
 from opreg.solvers._face.face import Face
 from opreg.solvers._fill import fill_missing
 from opreg.solvers._plan import Plan, plan_for
@@ -109,14 +111,16 @@ def _follow(plan: Plan, problem: Problem, settings: Settings, start: Candidate |
     found = backend.solve(problem, start, settings)
     if backend.default_tol:
         return Answer(found, False, backend.name)
-    answer = _judged(problem, found, backend.name)
+    answer = _judged(problem, found, found.solver or backend.name)
     if answer.found.coef is None:
         return answer
-    limit = backend.finish_above
-    if limit is not None and (not answer.exact or answer.verdict.gap > limit):
-        first, answer = answer, _finish(problem, settings, answer)
-        needs_fill &= answer is first
-    if needs_fill and answer.exact:
+    if answer.found.verdict is None:
+        return _confirm(problem, settings, answer)
+    if not answer.exact:
+        if backend.is_final or not can_be_finished(problem, backend):
+            return _with_stored_gap(problem, answer)
+        return _finish(problem, settings, answer)
+    if needs_fill:
         answer.found = fill_missing(problem, answer.found)
     return answer
 
@@ -134,46 +138,71 @@ def _take_step(
     answer.found = step.restore(answer.found)
     if kind.keeps_verdict:
         return answer
-    answer = _judged(problem, answer.found._replace(verdict=None), answer.solver)
-    return (
-        _follow(rest, problem, settings, start) if kind.is_optional and not answer.exact else answer
-    )
+    return _judged(problem, answer.found, answer.solver)
+
+
+def _confirm(problem: Problem, settings: Settings, first: Answer) -> Answer:
+    """Sets an answer that has no proof of its own beside that of the automatic route."""
+    try:
+        second = _follow(
+            plan_for(problem, "auto"), problem, settings._replace(x_only=False), _as_start(first)
+        )
+    except MemoryLimitError:
+        return _with_stored_gap(problem, first)
+    return _credited(problem, first, second)
 
 
 def _finish(problem: Problem, settings: Settings, first: Answer) -> Answer:
-    """The better of an answer and what a general back end makes of it."""
-    start = first.found if np.isfinite(first.x).all() else None
+    """What a general back end makes of an inexact answer."""
     needs_fill = problem.has_missing and problem.mode == "analysis"
     plan = Plan((ModerateLam,), choose_general(problem), needs_fill)
-    second = _follow(plan, problem, settings._replace(x_only=False), start)
-    if second.exact and not second.found.n_steps:  # only rounding has been removed
-        found = second.found._replace(n_steps=first.found.n_steps, history=first.found.history)
-        return Answer(found, True, first.solver)
-    return second if not first.exact and (second.exact or problem.mode == "analysis") else first
+    second = _follow(plan, problem, settings._replace(x_only=False), _as_start(first))
+    return (
+        _credited(problem, first, second) if second.exact or problem.mode == "analysis" else first
+    )
+
+
+def _as_start(answer: Answer) -> Candidate | None:
+    return answer.found if np.isfinite(answer.x).all() else None
+
+
+def _credited(problem: Problem, first: Answer, second: Answer) -> Answer:
+    """The second answer, in the name of the first if that was right but for its rounding."""
+    peak = problem.extent[2]  # the first is allowed what a range of that size would be
+    if not is_exact((0.0, peak, peak), verdict_beside(problem, first.found, second.found)):
+        return second
+    found = second.found._replace(n_steps=first.found.n_steps, history=first.found.history)
+    return Answer(found, True, first.solver)
 
 
 def _judged(problem: Problem, found: Candidate, solver: str) -> Answer:
     if found.verdict is None:
-        found = found._replace(verdict=certify(problem, found))
-    exact = is_exact(problem, found)
-    if found.coef is not None and not exact and not found.coef.any():
-        found = _without_noise(problem, found)
-        found = found._replace(verdict=certify(problem, found))
-        exact = is_exact(problem, found)
-    return Answer(found, exact, solver)
+        return Answer(found, False, solver)
+    if found.coef is not None and not found.coef.any():
+        found = _without_noise(problem, found, found.verdict)
+    return Answer(found, is_exact(problem.extent, found.verdict), solver)  # type: ignore[arg-type]
 
 
-def _without_noise(problem: Problem, found: Candidate) -> Candidate:
-    """Where Dx = 0 the certificate, being relative, rejects rounding noise in place of a zero in x
-    or of a zero dual. This is the same candidate with such noise cleared, and no verdict."""
+def _without_noise(problem: Problem, found: Candidate, verdict: Verdict) -> Candidate:
+    """Where Dx = 0, the same candidate with exact zeros in place of rounding in x and the dual."""
     noise = _NOISE * problem.extent[2]
-    found = found._replace(x=np.where(np.abs(found.x) <= noise, 0.0, found.x), verdict=None)
+    x = np.where(np.abs(found.x) <= noise, 0.0, found.x)
+    verdict = verdict._replace(error=verdict.error + float(np.abs(x - found.x).max()))
     observed = slice(None) if problem.weights is None else problem.weights > 0
-    if not np.abs(found.x - problem.b)[observed].max() <= noise:
-        return found
-    # Both terms vanish, so there was nothing left to find.
-    dual, potential = np.zeros_like(found.dual), np.zeros_like(found.x)
-    return found._replace(dual=dual, potential=potential, finished=True)
+    interpolates = np.abs(x - problem.b)[observed].max() <= noise
+    dual = np.zeros_like(found.dual) if interpolates else found.dual
+    return found._replace(x=x, dual=dual, verdict=verdict)
+
+
+def _with_stored_gap(problem: Problem, answer: Answer) -> Answer:
+    """An inexact answer, with a gap to report even if its back end could measure none."""
+    x, coef, dual, _, verdict, *_ = answer.found
+    if verdict is not None and np.isfinite(verdict.gap):
+        return answer
+    activity = coef if problem.mode == "synthesis" else structure_of(problem.operator).apply(x)
+    with np.errstate(all="ignore"):
+        verdict = StoredPair(problem, x, dual, activity).unproven()
+    return Answer(answer.found._replace(verdict=verdict), False, answer.solver)
 
 
 def _unsolved(batch: Problem) -> Answer:

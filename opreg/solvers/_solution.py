@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from opreg._support.types import Floats, PerSignal
 from opreg._support.warnings import warn
-from opreg.solvers._certificate.evidence import RELATIVE_GAP
+from opreg.solvers._certificate.judge import GREATEST_GAP
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -87,6 +87,6 @@ def warn_unless_solved(gap: PerSignal, exact: PerSignal, tol: float | None) -> N
 def warn_inexact(gap: float, count: int = 1) -> None:
     subject = "The result is" if count == 1 else f"{count} results are"
     message = f"{subject} not exact: the relative duality gap is {'up to ' * (count > 1)}{gap:.1e}"
-    if gap <= RELATIVE_GAP:
+    if gap <= GREATEST_GAP:
         message += ", but it does not bound the error, as another condition of optimality fails"
     warn(f"{message}.", ConvergenceWarning)

@@ -1,9 +1,9 @@
 """The linear-time back end for banded and cyclic banded operators."""
 
+from opreg._support.memory import within_memory
 from opreg._support.native import core
 from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings, from_kernel
-from opreg.solvers._face.memory import within_memory
 from opreg.solvers._problem import Problem
 
 
@@ -24,5 +24,5 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
 
 
 BACKEND = Backend(
-    "band", _objection, _solve, takes_batches=True, needs_moderate_lam=True, finish_above=None
+    "band", _objection, _solve, takes_batches=True, needs_moderate_lam=True, is_final=True
 )

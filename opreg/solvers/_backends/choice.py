@@ -1,5 +1,6 @@
 """The list of back ends, and the choice among them."""
 
+from opreg.operators import structure_of
 from opreg.solvers._backend import Backend
 from opreg.solvers._backends import band, chain, di, groups, knots, maxflow, sparse
 from opreg.solvers._backends.first_order import admm, pdhg
@@ -7,11 +8,12 @@ from opreg.solvers._backends.orthogonal import backend as orthogonal
 from opreg.solvers._face.rank import leans_on_light_rows
 from opreg.solvers._problem import Problem
 
-_DIRECT = [chain.BACKEND, orthogonal.BACKEND, maxflow.BACKEND]
+_DIRECT = [chain.BACKEND, knots.BACKEND, orthogonal.BACKEND, maxflow.BACKEND]
 _GENERAL = [band.BACKEND, sparse.BACKEND]
 _AUTOMATIC = [*_DIRECT, *_GENERAL, groups.BACKEND]
-_BY_NAME = [knots.BACKEND, di.BACKEND, pdhg.BACKEND, admm.BACKEND]
+_BY_NAME = [di.BACKEND, pdhg.BACKEND, admm.BACKEND]
 _BACKENDS = {backend.name: backend for backend in _AUTOMATIC + _BY_NAME}
+_LONGEST_FACTORED_TRANSFORM = 4096
 
 
 def check_solver(solver: object) -> None:
@@ -28,6 +30,17 @@ def choose(problem: Problem, solver: str) -> Backend:
     if objection := _objection(_BACKENDS[solver], problem):
         raise ValueError(f"solver={solver!r} cannot take this problem: {objection}")
     return _BACKENDS[solver]
+
+
+def can_be_finished(problem: Problem, backend: Backend) -> bool:
+    """Whether a general back end could help. What a transform misses without weights is a singular
+    value near rounding, for which the matrix of a long signal would take minutes to factor."""
+    is_plain_transform = backend is orthogonal.BACKEND and problem.weights is None
+    return (
+        not is_plain_transform
+        or problem.b.size <= _LONGEST_FACTORED_TRANSFORM
+        or not structure_of(problem.operator).matrix_free
+    )
 
 
 def choose_general(problem: Problem) -> Backend:

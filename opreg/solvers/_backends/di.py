@@ -8,8 +8,11 @@ from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
 from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings
-from opreg.solvers._certificate.evidence import RELATIVE_GAP
-from opreg.solvers._face.rank import has_independent_rows
+from opreg.solvers._certificate.stored import ROUNDING
+from opreg.solvers._face.rank import has_independent_rows, leans_on_light_rows
+from opreg.solvers._lasso.certificate import Evidence
+from opreg.solvers._lasso.dictionary import DenseDictionary
+from opreg.solvers._lasso.forward_error import refine_fit
 from opreg.solvers._problem import Problem
 
 # A constraint this close to its bound counts as tight. It groups pivots into steps, as in the
@@ -67,19 +70,23 @@ def _on_pseudoinverse(problem: Problem, guess: _Guess) -> Candidate:
         columns = _without(basis, inverse.T * root, root.max() * linalg.norm(inverse, axis=0))
     target = _without(basis, root * b, linalg.norm(root * b))
 
-    coef, dual, _, objective, time = core.di_dense(columns, target, problem.lam, _TIE, guess)
-    dual = np.where(coef, np.sign(coef), dual.clip(-1, 1))
+    coef, y, q, objective, time = core.di_dense(columns, target, problem.lam, _TIE, guess)
+    dual = np.where(coef, np.sign(coef), y.clip(-1, 1))
 
     structure = structure_of(operator)
     x = inverse @ coef
     x += to_kernel @ (basis.T @ (root * (b - x)))
     x += inverse @ (coef - structure.apply(x))
-    potential = None
-    if problem.mode == "synthesis":
-        potential = inverse @ dual
-        potential += inverse @ (dual - structure.apply(potential))
+    verdict = None
+    if problem.mode == "synthesis" and leans_on_light_rows(operator):  # no other back end takes it
+        found = Evidence(coef, q, coef @ columns, y)
+        refined, verdict = refine_fit(DenseDictionary(columns.T), target, problem.lam, found)
+        error = (verdict.error + abs(refined.x - found.x).max()) / root[
+            root > 0
+        ].min() + ROUNDING * (abs(inverse) @ abs(coef)).max()
+        verdict = verdict._replace(error=float(error))
     history = {"objective": objective, "time": time}
-    return Candidate(x, coef, dual, len(time), potential=potential, history=history)
+    return Candidate(x, coef, dual, len(time), verdict, history=history)
 
 
 def _without(basis: Floats, rows: Floats, sizes: Floats) -> Floats:
@@ -91,5 +98,4 @@ def _without(basis: Floats, rows: Floats, sizes: Floats) -> Floats:
     return rows
 
 
-# Thousands of pivots pile up rounding, which the certificate forgives but can mimic a knot.
-BACKEND = Backend("di", _objection, _solve, solves_synthesis=True, finish_above=RELATIVE_GAP)
+BACKEND = Backend("di", _objection, _solve, solves_synthesis=True)

@@ -35,7 +35,7 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
         guess = start and (units.pose(start.x), penalty.pack(start.dual))
         answer = Denoising(penalty, data).solve(guess, tol, settings.threads, settings.progress)
 
-    verdict = Verdict(units.objective(answer.terms), answer.terms.gap, False)
+    verdict = Verdict(units.objective(answer.terms), answer.terms.gap, np.inf)
     x = units.restore(answer.x)
     if lam == 0:
         np.copyto(x, np.clip(problem.b, *problem.bounds or (-np.inf, np.inf)), where=_seen(problem))

@@ -9,8 +9,8 @@ from opreg.solvers._problem import Problem
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     coef = structure_of(problem.operator).apply(problem.b)
-    verdict = Verdict(float(abs(coef).sum()), 0.0, True)
+    verdict = Verdict(float(abs(coef).sum()), 0.0, 0.0)
     return Candidate(problem.b.copy(), coef, np.sign(coef), 0, verdict=verdict)
 
 
-BACKEND = Backend("identity", lambda problem: None, _solve, fills_missing=True, finish_above=None)
+BACKEND = Backend("identity", lambda problem: None, _solve, fills_missing=True, is_final=True)

@@ -3,13 +3,13 @@ find them."""
 
 import numpy as np
 
+from opreg._support.memory import within_memory
 from opreg._support.native import core
 from opreg._support.types import Floats
 from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings, Verdict
 from opreg.solvers._backends import band
 from opreg.solvers._certificate.judge import is_exact
-from opreg.solvers._face.memory import within_memory
 from opreg.solvers._knots.grid import grid_of
 from opreg.solvers._presolve.lam import ModerateLam
 from opreg.solvers._problem import Problem, for_any
@@ -38,8 +38,8 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
                 return found
         if _suits_band(problem):
             found = band.BACKEND.solve(problem, start, settings)
-            if _band_has_last_word(problem) and is_exact(problem, found):
-                return found
+            if _band_has_last_word(problem) and is_exact(problem.extent, found.verdict):  # type: ignore[arg-type]
+                return found._replace(solver="band")
             coef = found.coef
     found = _on_knots(problem, coef, settings, problem.b.size)
     assert found is not None
@@ -54,7 +54,7 @@ def _solve_batch(problem: Problem, settings: Settings) -> Candidate:
         and _suits_band(problem)
     ):
         return band.BACKEND.solve(problem, None, settings)
-    verdict = Verdict(*np.zeros((2, problem.count)), np.zeros(problem.count, dtype=bool))
+    verdict = Verdict(*np.full((3, problem.count), np.inf))
     return Candidate(np.zeros(problem.b.shape), None, None, 0, verdict=verdict)  # type: ignore[arg-type]
 
 
@@ -83,24 +83,14 @@ def _on_knots(
     x, coef, dual, steps, finished, evidence = within_memory(
         core.solve_knots, *_posed(problem), start, most_knots, settings.threads
     )
-    return (
-        Candidate(x, coef, dual, steps, verdict=_verdict(problem, evidence)) if finished else None
-    )
+    return Candidate(x, coef, dual, steps, verdict=Verdict(*evidence)) if finished else None
 
 
 def certify(problem: Problem, x: Floats, coef: Floats) -> Verdict:
     """For any x, with the signs of `coef` as its face, against D in real arithmetic."""
-    return _verdict(problem, within_memory(core.certify_knots, *_posed(problem), x, coef))
-
-
-def _verdict(problem: Problem, evidence: tuple[float, float, float]) -> Verdict:
-    objective, gap, error = evidence
-    low, high, peak = problem.extent
-    return Verdict(
-        objective, gap, bool(gap <= 1e-9 and error <= 1e-8 * (high - low) + 8e-16 * peak)
-    )
+    return Verdict(*within_memory(core.certify_knots, *_posed(problem), x, coef))
 
 
 BACKEND = Backend(
-    "knots", _objection, _solve, takes_batches=True, fills_missing=True, finish_above=None
+    "knots", _objection, _solve, takes_batches=True, fills_missing=True, is_final=True
 )

@@ -1,43 +1,59 @@
 """The back end for every operator, in both modes, on a sparse factor in a fill-reducing order."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import linalg
 
 from opreg._support.types import Flags, Floats
 from opreg.operators import Operator, structure_of
-from opreg.solvers._backend import Backend, Candidate, Settings
+from opreg.solvers._backend import Backend, Candidate, Settings, Verdict
 from opreg.solvers._backends import band
+from opreg.solvers._certificate.judge import tolerance
 from opreg.solvers._face.rank import nullity
-from opreg.solvers._face.saddle import analysis_saddle, synthesis_saddle
+from opreg.solvers._face.rings import ring_relation
+from opreg.solvers._face.saddle import Saddle, analysis_saddle, relation_saddle, synthesis_saddle
 from opreg.solvers._presolve.lam import ModerateLam
 from opreg.solvers._problem import Problem
+
+_AIM = 0.25  # of the tolerance, which leaves room for the rounding of x
+# The regularisation of the multiplier of synthesis. A firm one slows its long waves, which a line
+# of this many samples has, and a light one costs the digits that a z with many minimisers needs.
+_FIRM, _LIGHT, _LONG = 1.0, 1e-6, 1000
 
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     d, b = structure_of(problem.operator).csr, problem.b
     if not d.nnz or not b.any():
         zeros = np.zeros(d.shape[0])
-        return Candidate(b.copy(), zeros, zeros.copy(), 0, potential=np.zeros_like(b))
+        return Candidate(b.copy(), zeros, zeros.copy(), 0, Verdict(0.0, 0.0, 0.0))
     mass = (np.ones_like(b) if problem.weights is None else problem.weights) / problem.lam
-    if problem.mode == "synthesis":
-        return _synthesise(problem.operator, b, mass, start)
     guess = () if start is None else (start.x, start.dual)
-    return analysis_saddle(d, b, mass).solve(*guess)
+    for saddle in _ways_to_pose(problem, mass):
+        found = saddle.solve(_AIM * tolerance(problem.extent), mass[mass > 0].min(), *guess)
+        if np.isfinite(found.error):
+            break
+    x = found.x[: b.size]
+    objective = float(abs(found.coef).sum() + mass @ (x - b) ** 2 / 2)
+    return Candidate(
+        x, found.coef, found.dual, found.n_steps, Verdict(objective, found.gap, found.error)
+    )
 
 
-def _synthesise(operator: Operator, b: Floats, mass: Floats, start: Candidate | None) -> Candidate:
-    structure = structure_of(operator)
-    m, n = operator.shape
-    kernel = structure.remember("kernel", lambda: _kernel_basis(operator))
-    free = structure.remember("unpinned", lambda: _unpinned(kernel))
-    # DᵀD annihilates the kernel only to rounding, so a large offset is taken out first.
-    offset = kernel @ (kernel.T @ b)
-    saddle = synthesis_saddle(structure.csr, b - offset, mass, free)
-    guess = () if start is None else (np.concatenate([start.x - offset, start.coef]), start.dual)
-    found = saddle.solve(*guess)
-    potential = np.zeros(n)
-    potential[free] = found.x[n + m :]
-    return found._replace(x=b + (found.x[:n] - (b - offset)), potential=potential)
+def _ways_to_pose(problem: Problem, mass: Floats) -> Iterator[Saddle]:
+    structure, b = structure_of(problem.operator), problem.b
+    d, relation = structure.csr, ring_relation(structure)
+    if problem.mode == "analysis":
+        # The least singular values of differences are real, however small.
+        is_difference = structure.trend is not None or relation is not None
+        yield analysis_saddle(d, b, mass)._replace(may_be_redundant=not is_difference)
+    elif relation is not None:
+        yield relation_saddle(d, b, mass, relation)._replace(may_be_redundant=False)
+    else:
+        free = structure.remember("unpinned", lambda: _unpinned(_kernel_basis(problem.operator)))
+        has_long_waves = structure.band is not None and b.size > _LONG
+        for hold in (_LIGHT, _FIRM) if has_long_waves else (_FIRM, _LIGHT):
+            yield synthesis_saddle(d, b, mass, free, hold)
 
 
 def _kernel_basis(operator: Operator) -> Floats:
@@ -68,5 +84,5 @@ BACKEND = Backend(
     _solve,
     solves_synthesis=True,
     needs_moderate_lam=True,
-    finish_above=None,
+    is_final=True,
 )

@@ -1,13 +1,31 @@
 """The one place that decides whether an answer is exact. It never changes the answer."""
 
-from opreg._support.types import PerSignal
-from opreg.solvers._backend import Candidate
-from opreg.solvers._certificate.evidence import RELATIVE_GAP
+import numpy as np
+
+from opreg._support.types import EPSILON, PerSignal
+from opreg.solvers._backend import Candidate, Verdict
 from opreg.solvers._problem import Problem
 
+_OF_RANGE = 1e-8
+_OF_PEAK = 4 * EPSILON  # between 4 and 8 units in the last place
+GREATEST_GAP = 1e-9
 
-def is_exact(problem: Problem, found: Candidate) -> PerSignal:
-    """For a candidate that has its verdict."""
-    assert found.verdict is not None
-    _, gap, holds = found.verdict
-    return holds & (found.finished | (gap <= RELATIVE_GAP))
+Extent = tuple[PerSignal, ...]  # min b, max b and max|b|
+
+
+def tolerance(extent: Extent) -> PerSignal:
+    """The largest max|x − x*| that exact allows, for data of this extent."""
+    low, high, peak = extent
+    return _OF_RANGE * (high - low) + _OF_PEAK * peak
+
+
+def is_exact(extent: Extent, verdict: Verdict) -> PerSignal:
+    return (verdict.error <= tolerance(extent)) & (verdict.gap <= GREATEST_GAP)
+
+
+def verdict_beside(problem: Problem, found: Candidate, reference: Candidate) -> Verdict:
+    """For an answer with no proof of its own, by the triangle inequality from one that has."""
+    assert reference.verdict is not None
+    observed = True if problem.weights is None else problem.weights > 0
+    distance = float(np.abs(found.x - reference.x).max(where=observed, initial=0))
+    return reference.verdict._replace(error=reference.verdict.error + distance)

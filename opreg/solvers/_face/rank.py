@@ -4,12 +4,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from opreg._support.memory import within_memory
 from opreg._support.native import core
 from opreg._support.types import Flags, Floats
 from opreg.operators import Operator, Structure, row_norms, structure_of
-from opreg.solvers._certificate.products import pins_by_products
-from opreg.solvers._face.memory import within_memory
+from opreg.solvers._face.products import pins_by_products
+from opreg.solvers._face.rings import ring_relation
 from opreg.solvers._face.saddle import analysis_saddle
+from opreg.solvers._knots import splines
 
 _LIGHT = 1e-3
 
@@ -22,7 +24,9 @@ def has_independent_rows(operator: Operator) -> bool:
 def _decide_independence(operator: Operator) -> bool:
     structure = structure_of(operator)
     m, n = operator.shape
-    if structure.chain is not None and not structure.chain.periodic:
+    if structure.trend is not None or (
+        structure.chain is not None and not structure.chain.periodic
+    ):
         return True
     count = np.count_nonzero(_nonzero_rows(operator))
     if count > n:
@@ -68,6 +72,8 @@ def _nonzero_rows(operator: Operator) -> Flags:
 def nullity(operator: Operator, support: Flags, observed: Flags | None = None) -> int:
     """dim {x[observed] : Dx = 0 off the support}."""
     structure, n = structure_of(operator), operator.shape[1]
+    if structure.trend is not None:
+        return splines.dimension(operator, support, observed)
     if observed is not None and structure.matrix_free:
         return nullity(operator, support) - _hidden_directions(structure, support, ~observed)
     held = _nonzero_rows(operator) & ~support
@@ -99,6 +105,9 @@ def _count_directions(
         edges = (np.ones(joined.sum()), (graph.tails[joined], graph.heads[joined]))
         count, labels = connected_components(sparse.coo_array(edges, shape=(n, n)), directed=False)
         return int(count) if observed is None else len(np.unique(labels[observed]))
+
+    if observed is None and ring_relation(structure) is not None:
+        return max(int(np.count_nonzero(support)), 1)
 
     weights = None if observed is None else observed.astype(float)
     if structure.band is not None:

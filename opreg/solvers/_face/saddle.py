@@ -8,10 +8,20 @@ import numpy as np
 from scipy import sparse
 
 from opreg._support.config import require_memory
+from opreg._support.memory import within_memory
 from opreg._support.native import core
 from opreg._support.types import Flags, Floats, Integers
-from opreg.solvers._backend import Candidate
-from opreg.solvers._face.memory import within_memory
+
+_MISSING_SCALE = 1e-3  # of the typical mass
+
+
+class SaddlePoint(NamedTuple):
+    x: Floats  # all the unknowns, with the multipliers last
+    coef: Floats
+    dual: Floats
+    n_steps: int
+    gap: float  # this and the error are as in `Verdict`
+    error: float
 
 
 class Saddle(NamedTuple):
@@ -24,15 +34,23 @@ class Saddle(NamedTuple):
     centre: Floats
     constant: Floats
     kept: Flags  # the rows of D that are not zero; the engine sees no others
+    may_be_redundant: bool = True  # if so, a singular value of rounding size counts as zero
 
-    def solve(self, x: Floats | None = None, dual: Floats | None = None) -> Candidate:
-        """The saddle point, trying first the signs of `dual` if it is given."""
+    def solve(
+        self,
+        tolerance: float,
+        least_mass: float,
+        x: Floats | None = None,
+        dual: Floats | None = None,
+    ) -> SaddlePoint:
+        """To a `tolerance` on every fitted value whose mass is `least_mass` or more. The signs of
+        `dual` are tried first."""
         start = self.centre if x is None else np.concatenate([x, self.centre[len(x) :]])
         guess = np.zeros(self.kept.sum()) if dual is None else dual[self.kept]
-        x, coef, dual, steps, finished = within_memory(
-            core.solve_sparse, self, start, guess, dual is not None
+        x, coef, dual, steps, gap, error = within_memory(
+            core.solve_sparse, self, start, guess, dual is not None, tolerance, least_mass
         )
-        return Candidate(x, self._on_all_rows(coef), self._on_all_rows(dual), steps, finished)
+        return SaddlePoint(x, self._on_all_rows(coef), self._on_all_rows(dual), steps, gap, error)
 
     def nullity(self, support: Flags) -> float:
         """How many directions with Dx = 0 off the support the quadratic term resists."""
@@ -85,11 +103,13 @@ def _bordered(parts: list[sparse.csr_array], lengths: Integers) -> sparse.csr_ar
     )
 
 
-def squared_norms(matrix: sparse.csr_array, axis: int) -> Floats:
-    """Of the rows or columns. These serve as scales, so a zero one gets the mean of the rest."""
-    size = matrix.shape[1 - axis]
-    lines = np.repeat(np.arange(size), np.diff(matrix.indptr)) if axis else matrix.indices
-    norms = np.bincount(lines, matrix.data**2, size)
+def squared_norms(matrix: sparse.csr_array, axis: int, weights: Floats | None = None) -> Floats:
+    """Of the rows or columns, with a weight for each place along `axis`. These serve as scales, so
+    a zero one gets the mean of the rest."""
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    lines, places = (rows, matrix.indices) if axis else (matrix.indices, rows)
+    squares = matrix.data**2 if weights is None else matrix.data**2 * weights[places]
+    norms = np.bincount(lines, squares, matrix.shape[1 - axis])
     return np.where(norms > 0, norms, norms[norms > 0].mean() if norms.any() else 1.0)
 
 
@@ -98,9 +118,13 @@ def _typical_mass(d: sparse.csr_array, mass: Floats, b: Floats) -> float:
     return min(mass.max(), abs(d.data).max(initial=0) / (abs(b).max() or 1.0) or np.inf)
 
 
+def _scale_of_x(d: sparse.csr_array, mass: Floats, b: Floats) -> Floats:
+    return np.maximum(mass, _MISSING_SCALE * _typical_mass(d, mass, b))
+
+
 def analysis_saddle(d: sparse.csr_array, b: Floats, mass: Floats) -> Saddle:
     """‖Dx‖₁ + ½ Σ mass·(x − b)²."""
-    scale = np.maximum(mass, 1e-3 * _typical_mass(d, mass, b))
+    scale = _scale_of_x(d, mass, b)
     return _assemble(d, None, diagonal=mass, scale=scale, centre=b, load=np.zeros_like(b))
 
 
@@ -108,51 +132,60 @@ def regression_saddle(
     d: sparse.csr_array,
     design: sparse.csr_array,
     target: Floats,
-    mass: float,
+    mass: Floats,
     load: Floats | None = None,
     offset: Floats | None = None,
 ) -> Saddle:
-    """‖Dx + offset‖₁ + loadᵀx + ½·mass·‖design·x − target‖². A multiplier is mass × residual."""
+    """‖Dx + offset‖₁ + loadᵀx + ½ Σ mass·(design·x − target)². A multiplier is mass × residual."""
     samples, features = design.shape
-    dual_diagonal, norms = np.full(samples, -1 / mass), squared_norms(design, axis=0)
+    curvature, variance = squared_norms(design, axis=0, weights=mass), -1 / mass
     # Along ker(design) only the penalty acts, over about the size of a coefficient.
-    sizes = (np.linalg.norm(target) or 1.0) / np.sqrt(features * norms)
-    hold = np.minimum(mass * norms, np.sqrt(squared_norms(d, axis=0)) / sizes)
+    sizes = np.sqrt((mass @ target**2 or mass.max()) / (features * curvature))
+    hold = np.minimum(curvature, np.sqrt(squared_norms(d, axis=0)) / sizes)
     return _assemble(
         d,
         design,
-        diagonal=np.concatenate([np.zeros(features), dual_diagonal]),
-        scale=np.concatenate([mass * norms, dual_diagonal]),
-        hold=np.concatenate([hold, dual_diagonal]),
+        diagonal=np.concatenate([np.zeros(features), variance]),
+        scale=np.concatenate([curvature, variance]),
+        hold=np.concatenate([hold, variance]),
         centre=np.zeros(features + samples),
         load=np.concatenate([np.zeros(features) if load is None else load, -target]),
         offset=offset,
     )
 
 
-def synthesis_saddle(d: sparse.csr_array, b: Floats, mass: Floats, free: Flags) -> Saddle:
-    """‖z‖₁ + ½ Σ mass·(x − b)² subject to DᵀDx = Dᵀz, in the unknowns (x, z, v).
+def synthesis_saddle(
+    d: sparse.csr_array, b: Floats, mass: Floats, free: Flags, hold_of_v: float
+) -> Saddle:
+    """‖Dx + q‖₁ + ½ Σ mass·(x − b)² subject to Dᵀq = 0, in the unknowns (x, q, v): z is Dx + q.
 
     The multiplier v is defined only up to ker D, so it is kept only where `free`.
     """
     m, n = d.shape
-    require_memory(
-        12 * min(int((np.diff(d.indptr).astype(float) ** 2).sum()), n * n),
-        "DᵀD for the synthesis problem",
-        "use mode='analysis'",
-    )
-    laplacian = sparse.csr_array(d.T @ d)[free]
     typical = _typical_mass(d, mass, b)
-    rest = np.zeros(m + laplacian.shape[0])
-    primal = np.concatenate([np.maximum(mass, 1e-3 * typical), typical / squared_norms(d, axis=1)])
-    multipliers = -squared_norms(laplacian, axis=1) / typical
+    of_q = typical / squared_norms(d, axis=1)
+    transpose = sparse.csr_array(d.T)[free]
+    of_v = -squared_norms(transpose, axis=1, weights=1 / of_q)
+    primal, rest = np.concatenate([_scale_of_x(d, mass, b), of_q]), np.zeros(m + len(of_v))
     return _assemble(
-        sparse.eye_array(m, n + m, k=n, format="csr"),
-        sparse.hstack([laplacian, -sparse.csr_array(d.T)[free]], format="csr"),
+        sparse.hstack([d, sparse.eye_array(m)], format="csr"),
+        sparse.hstack([sparse.csr_array((len(of_v), n)), transpose], format="csr"),
         diagonal=np.concatenate([mass, rest]),
-        scale=np.concatenate([primal, multipliers]),
-        # DᵀD barely resists the long waves of v, which a firmer hold would slow down.
-        hold=np.concatenate([primal, 1e-6 * multipliers]),
+        scale=np.concatenate([primal, of_v]),
+        hold=np.concatenate([primal, hold_of_v * of_v]),
         centre=np.concatenate([b, rest]),
         load=np.zeros(n + len(rest)),
+    )
+
+
+def relation_saddle(d: sparse.csr_array, b: Floats, mass: Floats, relation: Floats) -> Saddle:
+    """The same where `relation` spans ker Dᵀ, so that q = c·relation. The unknowns are (x, c)."""
+    of_c = _typical_mass(d, mass, b) * float(relation**2 @ (1 / squared_norms(d, axis=1)))
+    return _assemble(
+        sparse.hstack([d, sparse.csr_array(relation[:, None])], format="csr"),
+        None,
+        diagonal=np.append(mass, 0.0),
+        scale=np.append(_scale_of_x(d, mass, b), of_c),
+        centre=np.append(b, 0.0),
+        load=np.zeros(len(b) + 1),
     )

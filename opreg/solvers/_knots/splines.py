@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
+from opreg._support.memory import within_memory
 from opreg._support.native import core
 from opreg._support.types import Flags, Floats, Integers
 from opreg.operators import Operator
-from opreg.solvers._face.memory import within_memory
 from opreg.solvers._knots.grid import grid_of
 
 

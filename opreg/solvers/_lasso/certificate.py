@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import norm
 
 from opreg._support.types import EPSILON, Floats
-from opreg.solvers._certificate.evidence import RELATIVE_GAP
+from opreg.solvers._certificate.stored import NEGLIGIBLE_GAP
 from opreg.solvers._lasso.dictionary import Dictionary
 
 _NOISE = 16 * EPSILON
@@ -47,8 +47,8 @@ def _judge(
     slack = (abs(z) - z * (y / shrink).clip(-1, 1)).sum()
     residual = norm(b - x - lam / shrink * q, check_finite=False)
     exact = (
-        slack <= RELATIVE_GAP * penalty + abs(z) @ y_rounding
-        and residual <= np.hypot(RELATIVE_GAP**0.5 * misfit, x_rounding) < np.inf
+        slack <= NEGLIGIBLE_GAP * penalty + abs(z) @ y_rounding
+        and residual <= np.hypot(NEGLIGIBLE_GAP**0.5 * misfit, x_rounding) < np.inf
     )
     if lam == 0:
         gap, objective = slack, penalty

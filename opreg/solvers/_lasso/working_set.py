@@ -7,8 +7,10 @@ from scipy.linalg import norm
 
 from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
+from opreg.solvers._certificate.judge import is_exact
 from opreg.solvers._lasso.certificate import Evidence, certify_lasso
 from opreg.solvers._lasso.dictionary import Dictionary, Indices
+from opreg.solvers._lasso.forward_error import refine_fit
 from opreg.solvers._solution import Solution
 
 _TIE = 1e-13
@@ -49,8 +51,17 @@ def solve_lasso(a: Dictionary, b: Floats, lam: float, correlation: Floats) -> So
             f"lam=0 asks for Az = b, but b lies outside the range of A, by {misfit / norm(b):.1e} "
             "of its norm: give a positive lam, or project b on the range first"
         )
-    z, misfit = found.z * unit, misfit * unit
-    objective = float(abs(z).sum()) + (misfit / lam * misfit / 2 if lam else 0.0)
+    objective = float(abs(found.z).sum()) * unit + (
+        misfit * unit / lam * misfit * unit / 2 if lam else 0.0
+    )
+    if exact:
+        found, verdict = refine_fit(a, b, posed, found)
+        if lam == 0:
+            verdict = verdict._replace(error=verdict.error + float(abs(b - found.x).max()))
+        elif posed == scaled:
+            objective = verdict.objective * unit
+        gap, exact = verdict.gap, bool(is_exact(core.extent(b), verdict))
+    z = found.z * unit
     dual = np.where(z, np.sign(z), found.y.clip(-1, 1))
     df = int(np.count_nonzero(z))  # the engine keeps the columns of the support independent
     return Solution(found.x * unit, z, dual, objective, gap, exact, lam, steps, "di", df)

@@ -5,7 +5,7 @@ import numpy as np
 from opreg._support.native import core
 from opreg._support.types import PerSignal
 from opreg.operators import structure_of
-from opreg.solvers._backend import Candidate
+from opreg.solvers._backend import Candidate, Verdict
 from opreg.solvers._presolve.step import Step
 from opreg.solvers._problem import Problem
 
@@ -40,8 +40,7 @@ class ZeroLam(Step):
 
 
 class ModerateLam(Step):
-    """Brings λ within range. Very light rows or samples could still feel the change, so the answer
-    is judged at the true λ."""
+    """Brings λ within range."""
 
     keeps_verdict = False
 
@@ -52,12 +51,19 @@ class ModerateLam(Step):
 
     def __init__(self, problem: Problem) -> None:
         self.posed = problem._replace(lam=moderate(problem.lam, _natural_unit(problem)))
-        self.shrink = min(self.posed.lam / problem.lam, 1.0)
+        self.problem = problem
 
     def restore(self, found: Candidate) -> Candidate:
-        """Past the end of the path, λy is what stays the same."""
-        potential = None if found.potential is None else self.shrink * found.potential
-        return found._replace(dual=self.shrink * found.dual, potential=potential)
+        """Very light rows or samples could still feel the change, which the error must show."""
+        assert found.verdict is not None
+        objective, gap, error = found.verdict
+        b, weights, shrink = self.problem.b, self.problem.weights, self.posed.lam / self.problem.lam
+        if shrink > 1:  # the true x is nearer to b still
+            moved = abs(found.x - b).max(where=True if weights is None else weights > 0, initial=0)
+            return found._replace(verdict=Verdict(objective, gap, error + 2 * float(moved)))
+        # Past the end of the path, x and λy stay the same.
+        verdict = Verdict(shrink * objective, gap, error if abs(found.dual).max() < 1 else np.inf)
+        return found._replace(dual=shrink * found.dual, verdict=verdict)
 
 
 def moderate(lam: float, unit: float) -> float:

@@ -12,7 +12,6 @@ class Step(ABC):
 
     takes_batches = False  # if not, a batch in which any signal needs the step goes row by row
     keeps_verdict = True  # if not, the restored answer is judged again
-    is_optional = False  # if so, an answer that then fails is sought again without the step
     posed: Problem
 
     @abstractmethod

@@ -4,7 +4,7 @@ import math
 
 from opreg._support.native import core
 from opreg._support.types import PerSignal
-from opreg.solvers._backend import Candidate
+from opreg.solvers._backend import Candidate, Verdict
 from opreg.solvers._presolve.step import Step
 from opreg.solvers._problem import Problem
 
@@ -39,6 +39,7 @@ class Units(Step):
 
     def restore(self, found: Candidate) -> Candidate:
         assert found.verdict is not None
+        objective, gap, error = found.verdict
         history = found.history and {
             **found.history,
             "objective": found.history["objective"] * self.unit,
@@ -46,7 +47,7 @@ class Units(Step):
         return found._replace(
             x=found.x * self.unit,
             coef=None if found.coef is None else found.coef * self.unit,
-            verdict=found.verdict._replace(objective=found.verdict.objective * self.unit),
+            verdict=Verdict(objective * self.unit, gap, error * self.unit),
             history=history,
         )
 

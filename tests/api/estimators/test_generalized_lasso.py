@@ -1,5 +1,7 @@
 """GeneralizedLasso against CVXPY and scikit-learn."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -116,15 +118,45 @@ def test_an_exact_fit_from_the_kernel_has_no_dual_and_no_gap(operator, shape, la
     assert model.exact_ and model.gap_ == 0 and not model.dual_.any()
 
 
-@pytest.mark.filterwarnings("ignore:.*not exact")
-def test_a_wrong_answer_still_shows_in_the_gap(monkeypatch):
-    def spoiled(saddle, solve=Saddle.solve):
-        found = solve(saddle)
-        return found._replace(x=found.x * (1 + 1e-9))
+def test_the_engine_does_not_stay_at_a_wrong_answer(monkeypatch):
+    right = GeneralizedLasso().fit(*make_problem("tall"))
 
-    monkeypatch.setattr(Saddle, "solve", spoiled)
-    model = GeneralizedLasso().fit(*make_problem("wide"))
-    assert not model.exact_ and model.gap_ > 1e-10
+    def from_spoiled(saddle, *aims, solve=Saddle.solve):
+        return solve(saddle, *aims[:2], np.append(right.coef_ + 1e-6, 0), right.dual_)
+
+    monkeypatch.setattr(Saddle, "solve", from_spoiled)
+    assert_allclose(GeneralizedLasso().fit(*make_problem("tall")).coef_, right.coef_, atol=1e-12)
+
+
+def test_a_design_that_barely_sees_the_kernel():
+    model = GeneralizedLasso("tv", 1, fit_intercept=False).fit([[1, -1], [0, 1e-7]], [0, 1])
+    assert model.exact_
+    assert_allclose(model.coef_, [1e7, 1e7], rtol=1e-9)
+
+
+def test_raw_powers_of_the_year():
+    year = np.arange(1960.0, 2020)
+    y = np.sin((year - 1960) / 10) + 0.1 * np.random.default_rng(0).standard_normal(60)
+    model = GeneralizedLasso("identity", 1).fit(year[:, None] ** np.arange(1, 7), y)
+    assert model.exact_ and model.gap_ <= 1e-9
+    assert model.objective_ == pytest.approx(0.30729, abs=5e-6)  # from rational arithmetic
+
+
+@pytest.mark.parametrize("spread", [1e-3, 1e-6, 1e-9, 1e-11])
+@pytest.mark.parametrize("lam", [0, 1e-14])
+def test_nearly_equal_columns_are_told_apart_or_warn(spread, lam):
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((20, 1)) + spread * rng.standard_normal((20, 3)), rng.random(20)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = GeneralizedLasso("identity", lam, fit_intercept=False).fit(X, y)
+    assert model.exact_ == (not caught) and (model.exact_ or spread < 1e-6)
+    # Differences from the first column are exact, and make a well-conditioned basis.
+    change = np.array([[1.0, -1, -1], [0, 1, 0], [0, 0, 1]])
+    basis, triangle = np.linalg.qr(X @ change)
+    shrinkage = lam * np.linalg.solve(triangle.T, np.sign(model.coef_) @ change)
+    expected = change @ np.linalg.solve(triangle, y @ basis - shrinkage)
+    assert not model.exact_ or model.coef_ == pytest.approx(expected, rel=1e-7)
 
 
 def test_a_sparse_design_with_duplicate_entries_is_summed_and_left_alone():

@@ -100,4 +100,4 @@ def test_a_batch_does_not_depend_on_its_threads_or_its_order(name):
 def test_a_problem_beyond_double_double_warns_though_its_gap_is_lost_in_rounding():
     b = make_signals(20_000)["random walk"]
     with pytest.warns(ConvergenceWarning):
-        opreg.denoise(b, "trend", 1e300, operator_params={"degree": 9})
+        opreg.denoise(b, "trend", 1e300, operator_params={"degree": 9}, solver="band")

@@ -1,4 +1,4 @@
-"""The back end for orthogonal rows, and the certificate from products."""
+"""The back end for orthogonal rows."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,6 @@ from opreg import Operator, get_operator
 from opreg.operators import structure_of
 from opreg.solvers import Problem, solve
 from opreg.solvers._backends.orthogonal.box_qp import minimise_with_factor
-from opreg.solvers._certificate.products import certify_products
 from tests.reference import assert_certified, objective, solve_analysis
 
 
@@ -87,8 +86,9 @@ def test_scaled_rows_of_a_users_matrix_and_uniform_weights(lam):
 
 def test_rounded_filters_under_a_huge_lam():
     operator, b = get_operator("sym3", 1033), walk(1033)
-    for lam in (3e6, 1e45):
-        assert_certified(operator, b, lam, solved(operator, b, lam))
+    assert_certified(operator, b, 3e6, solved(operator, b, 3e6))
+    # A singular value of 1e-12 magnifies the rounding of a transform beyond what exact allows.
+    assert solve(Problem(operator, b, 1e45)).solver != "orthogonal"
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
@@ -107,22 +107,18 @@ def test_ties_are_off_the_support(n):
     assert_array_equal(solution.coef != 0, coefficients == 2)
 
 
-@pytest.mark.parametrize("lam", [1, 1e300])
-def test_a_long_odd_signal_needs_no_matrix(lam):
-    operator = get_operator("db4", 200_001)
-    solved(operator, 1e9 + noisy(200_001)[0], lam)
+@pytest.mark.parametrize(("n", "lam"), [(200_001, 1), (200_001, 1e6), (200_703, 1e300)])
+def test_a_long_odd_signal_needs_no_matrix(n, lam):
+    operator = get_operator("db4", n)
+    solved(operator, 1e9 + noisy(n)[0], lam)
     assert structure_of(operator).nbytes < 1 << 20
 
 
-def test_the_certificate_from_products_rejects_a_slightly_wrong_answer():
-    operator, b = get_operator("db4", 1001), walk(1001)
-    solution, structure = solved(operator, b, 1.0), structure_of(operator)
-    verdict = certify_products(structure, b, None, 1.0, solution.x, solution.dual)
-    assert verdict.exact
-    assert verdict.objective == pytest.approx(objective(operator, b, 1.0, solution.x), rel=1e-13)
-    nudged = solution.x + 1e-7 * np.eye(1001)[500]
-    assert not certify_products(structure, b, None, 1.0, nudged, solution.dual).exact
-    assert not certify_products(structure, b, None, 1.0, solution.x, 1.000001 * solution.dual).exact
+def test_a_singular_value_near_rounding_is_not_called_exact_on_a_long_signal():
+    operator = get_operator("db4", 20_001)
+    values = np.linalg.svd(structure_of(operator).orthogonal.coupling.factor, compute_uv=False)
+    assert 1e-12 < values[values > 1e-14].min() < 1e-10
+    assert not solve(Problem(operator, 1e9 + walk(20_001), 1e300)).exact
 
 
 def test_the_coupled_block_settles_when_steps_cross_the_whole_box():

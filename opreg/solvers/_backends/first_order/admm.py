@@ -63,4 +63,4 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
     return run(problem, _iterates(problem, start))
 
 
-BACKEND = Backend("admm", lambda problem: None, _solve, finish_above=None)
+BACKEND = Backend("admm", lambda problem: None, _solve, is_final=True)

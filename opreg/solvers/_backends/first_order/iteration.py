@@ -1,4 +1,4 @@
-"""What PDHG and ADMM share: the norm of D, the history, and stopping on the certificate."""
+"""What PDHG and ADMM share: the norm of D, the history, and when to stop."""
 
 from collections.abc import Iterator
 from time import perf_counter
@@ -7,24 +7,24 @@ import numpy as np
 from scipy.linalg import norm
 
 from opreg._support.types import Floats
-from opreg.operators import Structure, structure_of
+from opreg.operators import Structure
 from opreg.solvers._backend import Candidate, Verdict
-from opreg.solvers._certificate.products import certify_strictly
+from opreg.solvers._certificate.stored import StoredPair
 from opreg.solvers._problem import Problem
 
 Iterates = Iterator[tuple[Floats, Floats, Floats]]  # x, Dx and y, without end
 
 MOST_ITERATIONS = 10_000
-_CERTIFY_EVERY = 10
+_CHECK_EVERY = 10
 _POWER_STEPS = 50
 _POWER_MARGIN = 1.05
 
 
 def run(problem: Problem, iterates: Iterates) -> Candidate:
-    """Iterates until the certificate holds, or to the cap. The clock times the iteration alone."""
-    structure = structure_of(problem.operator)
+    """Iterates until the gap has settled, or to the cap. The clock times the iteration alone."""
     b, weights, lam = problem.b, problem.weights, problem.lam
     objectives, seconds = [], []
+    verdict: Verdict | None = None
     for step in range(1, MOST_ITERATIONS + 1):
         started = perf_counter()
         x, dx, y = next(iterates)
@@ -32,11 +32,10 @@ def run(problem: Problem, iterates: Iterates) -> Candidate:
         change = x - b
         misfit = float(change @ (change if weights is None else weights * change))
         objectives.append(float(np.abs(dx).sum()) + misfit / (2 * lam))
-        verdict: Verdict | None = None
-        if step % _CERTIFY_EVERY == 0 or step == MOST_ITERATIONS:
-            verdict = certify_strictly(structure, b, weights, lam, x, y, dx)
-            if verdict.exact:
-                break
+        if step % _CHECK_EVERY == 0 and StoredPair(problem, x, y, dx).is_settled():
+            break
+    else:
+        verdict = StoredPair(problem, x, y, dx).unproven()
     coef = np.where(y == np.sign(dx), dx, 0.0)
     history = {"objective": np.array(objectives), "time": np.cumsum(seconds)}
     return Candidate(x, coef, y, step, verdict=verdict, history=history)

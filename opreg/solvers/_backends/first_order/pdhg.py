@@ -36,4 +36,4 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
     return run(problem, _iterates(problem, start))
 
 
-BACKEND = Backend("pdhg", lambda problem: None, _solve, finish_above=None)
+BACKEND = Backend("pdhg", lambda problem: None, _solve, is_final=True)

@@ -9,9 +9,11 @@ import numpy as np
 from opreg._support.types import EPSILON
 from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings
+from opreg.solvers._backends.orthogonal.certificate import activity_of, certify_orthogonal
 from opreg.solvers._backends.orthogonal.dual import OrthogonalDual
 from opreg.solvers._backends.orthogonal.envelope import solve_weighted
-from opreg.solvers._certificate.products import certify_strictly
+from opreg.solvers._certificate.judge import is_exact
+from opreg.solvers._certificate.stored import StoredPair
 from opreg.solvers._problem import Problem
 
 _SHORT = 384  # samples, up to which a sparse factor takes weights faster than iteration does
@@ -43,20 +45,22 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
         return solve_weighted(problem, start)
     structure, b, weights = structure_of(problem.operator), problem.b, problem.weights
     dual = OrthogonalDual(structure, problem.lam / (1.0 if weights is None else float(weights[0])))
-    x, dx, last_gap = b, structure.apply(b), np.inf
+    x, dx, last_gap = b, activity_of(structure, b), np.inf
     for rounds in range(1, _MOST_ROUNDS + 1):
         x = dual.advance(x, dx)
         if rounds > 1:
             # Where x should vanish it would only shrink by a factor ε a round.
             x[np.abs(x) <= EPSILON**1.5 * np.abs(b).max()] = 0
-        dx, y = structure.apply(x), dual.normalised()
-        verdict = certify_strictly(structure, b, weights, problem.lam, x, y, dx)
-        if verdict.exact or (dual.coupling.factor is None and not verdict.gap < last_gap / 2):
+        dx, y = activity_of(structure, x), dual.normalised()
+        pair = StoredPair(problem, x, y, dx)
+        verdict = certify_orthogonal(pair, dual.coupling) if pair.is_settled() else pair.unproven()
+        stalled = dual.coupling.factor is None and not verdict.gap < last_gap / 2
+        if stalled or is_exact(problem.extent, verdict):
             break
         last_gap = verdict.gap
         if rounds == _PLAIN_ROUNDS:
             dual.refine_factor()
-    return Candidate(x, dual.jumps(b, dx, y), y, rounds, verdict=verdict if verdict.exact else None)
+    return Candidate(x, dual.jumps(b, dx, y), y, rounds, verdict)
 
 
 BACKEND = Backend("orthogonal", _objection, _solve)

@@ -11,7 +11,7 @@ from opreg._support.config import memory_limit
 from opreg._support.types import EPSILON, Flags, Floats
 from opreg.operators import Coupling, Structure, reciprocal
 from opreg.solvers._backends.orthogonal.box_qp import minimise_with_factor, minimise_with_products
-from opreg.solvers._certificate.products import row_sizes
+from opreg.solvers._face.products import row_sizes
 
 
 class OrthogonalDual:

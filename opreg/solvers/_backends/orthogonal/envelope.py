@@ -16,8 +16,9 @@ import numpy as np
 from opreg._support.types import EPSILON, Floats
 from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate
+from opreg.solvers._backends.orthogonal.certificate import activity_of, certify_orthogonal
 from opreg.solvers._backends.orthogonal.dual import OrthogonalDual
-from opreg.solvers._certificate.products import certify_strictly
+from opreg.solvers._certificate.stored import StoredPair
 from opreg.solvers._problem import Problem
 
 _MOST_ROUNDS = 12
@@ -35,11 +36,11 @@ def solve_weighted(problem: Problem, start: Candidate | None) -> Candidate:
         x = b + envelope.start_from(start.x - b)
     for _ in range(_MOST_ROUNDS):
         x, converged = envelope.descend(x)
-        dx, y = structure.apply(x), dual.normalised()
-        verdict = certify_strictly(structure, b, weights, problem.lam, x, y, dx)
-        if verdict.exact or not converged:
+        dx, y = activity_of(structure, x), dual.normalised()
+        pair = StoredPair(problem, x, y, dx)
+        if (settled := converged and pair.is_settled()) or not converged:
             break
-    verdict = verdict._replace(exact=verdict.exact and converged)
+    verdict = certify_orthogonal(pair, dual.coupling) if settled else pair.unproven()
     return Candidate(x, dual.jumps(b, dx, y), y, envelope.steps, verdict=verdict)
 
 

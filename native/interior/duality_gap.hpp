@@ -1,0 +1,79 @@
+// The duality gap of a point that has been refined on its face.
+//
+// The gap bounds ½(x − x*)ᵀH(x − x*), but that of a pair rounded to doubles is about ε‖|D||x|‖₁,
+// which proves little. Refinement leaves the activity and the residual of the pair *before* its
+// rounding, and their gap can be as small as is needed. It has a term for each optimality
+// condition.
+#pragma once
+
+#include <algorithm>
+
+#include "interior/system.hpp"
+
+namespace opreg {
+
+struct DualityGap {
+  double face;          // from the activity off the support
+  double stationarity;  // from the residual
+  double signs;         // from an activity on the support that has the wrong sign
+  double box;           // from clipping the dual into its box
+
+  // What refinement can lower, and what only another face can.
+  double linear() const { return face + stationarity; }
+  double combinatorial() const { return signs + box; }
+  double total() const { return linear() + combinatorial(); }
+};
+
+// A measurement has twice the digits of a double, so below this share of its terms it is zero.
+inline constexpr double kMeasurementNoise = 16 * kEpsilon * kEpsilon;
+// A singular value below this share of the matrix's entries is their rounding, and counts as zero.
+inline constexpr double kRankTolerance = 16 * kEpsilon;
+// Up to this condition number, a step shows a singular value of any size above that tolerance.
+inline constexpr double kRankRevealing = 1e28;
+
+// By how much a dual may lie outside its box, counting its own rounding.
+template <class Real>
+auto possible_overshoot(Real dual) {
+  using Lane = decltype(rounded(dual));
+  const Real size = select(rounded(dual) < 0, -dual, dual);
+  return max(rounded(size - Real(splat<Lane>(1))) + kRoundoff<Real>, Lane{});
+}
+
+// For the point that the system's last step has reached, on a factor of this condition number.
+template <System S>
+DualityGap duality_gap(S& system, const Point<typename S::Real>& point,
+                       const typename S::Lane* signs, const Energies& energies, double condition) {
+  using Lane = typename S::Lane;
+  const Lane* schur = system.schur_diagonal();
+  const auto* dual_step = system.dual_step();
+  const double zero = kMeasurementNoise * kMeasurementNoise * (energies.size + energies.misfit);
+  Lane off{}, off_energy{}, wrong{}, clipped{}, dual_energy{}, dual_step_energy{};
+  for (Index i = 0; i < system.rows(); ++i) {
+    const Lane activity = rounded(point.activity[i]), dual = rounded(point.dual[i]);
+    const Lane energy = activity * activity * rough_reciprocal(schur[i]);
+    const Lane over = possible_overshoot(point.dual[i]), change = rounded(dual_step[i]);
+    const auto is_off = signs[i] == 0;
+    off += select(is_off, abs(activity), Lane{});
+    off_energy += select(is_off, energy, Lane{});
+    wrong += select(signs[i] * activity < 0 && energy > zero, abs(activity), Lane{});
+    clipped += select(is_off, schur[i] * over * over, Lane{});
+    dual_energy += schur[i] * dual * dual;
+    dual_step_energy += schur[i] * change * change;
+  }
+
+  // Along a singular value of rounding, the dual or a free unknown drifts, and nothing else moves.
+  const Residuals residuals = system.residuals(point);
+  const double drift = residuals.free_step + system.may_be_redundant() * sum_of(dual_step_energy);
+  const bool only_drifts =
+      condition <= kRankRevealing && energies.step < kRankTolerance * kRankTolerance * drift;
+
+  const bool on_face = (only_drifts && system.may_be_redundant()) || sum_of(off_energy) <= zero;
+  const double free_zero = zero + kMeasurementNoise * kMeasurementNoise * sum_of(dual_energy);
+  const bool feasible = only_drifts || residuals.free <= free_zero;
+  // On the face, the curvature along free unknowns is at least the square of the rank tolerance.
+  const double free = feasible ? 0 : residuals.free / (kRankTolerance * kRankTolerance);
+  return {on_face ? 0 : 2 * sum_of(off), (residuals.curved + free) / 2, 2 * sum_of(wrong),
+          residuals.lightness * sum_of(clipped)};
+}
+
+}  // namespace opreg
