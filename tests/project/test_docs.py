@@ -49,9 +49,11 @@ def test_docstring_examples(name):
     assert doctest.DocTestRunner().run(test).failed == 0
 
 
-@pytest.mark.parametrize(
-    "name", ["convergence", "custom_operator", "deblurring", "image", "real_series", "surface"]
-)
+# The demo has a step of its own in CI.
+EXAMPLES = {path.stem for path in ROOT.glob("examples/[!_]*.py")} - {"signals", "compare_operators"}
+
+
+@pytest.mark.parametrize("name", sorted(EXAMPLES))
 def test_an_example_draws_its_picture(name, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.chdir(tmp_path)
