@@ -5,6 +5,7 @@
 
 #include <numeric>
 
+#include "maxflow/clusters.hpp"
 #include "maxflow/levels.hpp"
 #include "maxflow/relax.hpp"
 
@@ -34,13 +35,12 @@ void write_dual(const Graph& graph, const Network& network, double lam, const do
   }
 }
 
-}  // namespace
-
-Index solve(const Graph& graph, const double* b, const double* weights, double lam, double* x,
-            double* dual) {
-  constexpr int kMostGuesses = 8;  // after which no edge is held, so the next round is the last
-  Network network(graph, lam);
-  Relaxed relaxed = relax(graph, b, weights, network.edges);
+// From the network's flow and a guess at the jumps, to x and its flow. Returns the number of cuts.
+Index finish(const Graph& graph, Network& network, const double* b, const double* weights,
+             Relaxed relaxed, double* x) {
+  // After solving the graph this many times over, no edge is held, so the next round is the last.
+  constexpr Index kMostRepeats = 8;
+  constexpr Index kRoundCost = 8;  // a round costs at least this fraction of solving the graph
   std::vector<Id>& held = relaxed.jumps;
   std::erase_if(held, [&](Id e) { return network.edges[e].capacity == 0; });
   DisjointSets parts = parts_between(graph, network, held);
@@ -48,7 +48,8 @@ Index solve(const Graph& graph, const double* b, const double* weights, double l
   Levels levels(network, b, weights, relaxed.x.data(), x);
   std::vector<Id> unsolved(graph.nodes);
   std::iota(unsolved.begin(), unsolved.end(), 0);
-  for (int round = 1; !unsolved.empty(); ++round) {
+  for (Index work = 0; !unsolved.empty();) {
+    work += std::max(std::ssize(unsolved), graph.nodes / kRoundCost);
     levels.solve(unsolved, parts);
     std::erase_if(held,
                   [&](Id e) { return parts.find(graph.tails[e]) == parts.find(graph.heads[e]); });
@@ -57,7 +58,7 @@ Index solve(const Graph& graph, const double* b, const double* weights, double l
       const Id tail = graph.tails[e], head = graph.heads[e];
       const double drop = std::copysign(1.0, network.edges[e].flow) * (x[head] - x[tail]);
       const bool stands = drop == 0 || drop > levels.noise(head) + levels.noise(tail);
-      if (stands && round <= kMostGuesses) continue;
+      if (stands && work <= kMostRepeats * graph.nodes) continue;
       parts.join(tail, head);
       joined[parts.find(tail)] = true;
     }
@@ -66,8 +67,26 @@ Index solve(const Graph& graph, const double* b, const double* weights, double l
       if (joined[parts.find(v)]) unsolved.push_back(v);
     }
   }
-  write_dual(graph, network, lam, x, dual);
   return levels.cuts();
+}
+
+}  // namespace
+
+Index solve(const Graph& graph, const double* b, const double* weights, double lam, double* x,
+            double* dual) {
+  Network network(graph, lam);
+  Relaxed relaxed = relax(graph, b, weights, network.edges);
+  Index cuts = 0;
+  if (relaxed.has_wide_plateaus) {
+    Clusters clusters(graph, network, b, weights);
+    Network coarse(clusters.graph(), lam);
+    Relaxed start = clusters.contract(relaxed, coarse);
+    cuts = finish(clusters.graph(), coarse, clusters.b(), clusters.weights(), std::move(start), x);
+    relaxed = clusters.expand(coarse, x);
+  }
+  cuts += finish(graph, network, b, weights, std::move(relaxed), x);
+  write_dual(graph, network, lam, x, dual);
+  return cuts;
 }
 
 }  // namespace opreg::maxflow

@@ -59,9 +59,12 @@ bool MinCut::wave(double sign, double noise) {
 
 // Breadth first from the sinks at the front of the queue, against the arcs that have room.
 Index MinCut::search(double sign, Index sinks) {
+  constexpr Index kAhead = 4;  // nodes, which take about as long as a cache miss
   Id *labels = labels_.data(), *queue = queue_.data();
   Index end = sinks;
   for (Index k = 0; k < end; ++k) {
+    if (k + 3 * kAhead < end)
+      network_.prefetch(queue[k + 3 * kAhead], queue[k + 2 * kAhead], queue[k + kAhead]);
     const Id v = queue[k], distance = labels[v] + 1;
     for (const Arc arc : network_.arcs_of(v)) {
       const Edge& edge = network_.edges[arc.edge()];

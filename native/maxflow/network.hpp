@@ -84,6 +84,17 @@ struct Network {
     }
   }
 
+  // A search reads a node, then its arcs, then their edges. This starts one of each on its way.
+  void prefetch(Id node, Id arcs_of, Id edges_of) const {
+    __builtin_prefetch(&nodes[node]);
+    __builtin_prefetch(arcs.data() + nodes[arcs_of].first_arc);
+    constexpr std::size_t kUsualDegree = 3;  // a fixed count costs no mispredicted branch
+    const std::size_t first = nodes[edges_of].first_arc;
+    if (first + kUsualDegree > arcs.size()) return;
+    for (std::size_t a = 0; a < kUsualDegree; ++a)
+      __builtin_prefetch(&edges[arcs[first + a].edge()]);
+  }
+
   double outflow(Arc arc) const { return arc.sign() * edges[arc.edge()].flow; }
 };
 

@@ -69,7 +69,6 @@ class Relaxation {
         x_(graph.nodes),
         flow_(graph.edges),
         capacity_(graph.edges) {
-    constexpr double kLeastMass = 0.1;
     const auto [least, most] = std::ranges::minmax(std::span(b, graph.nodes));
     centre_ = std::midpoint(least, most);
     unit_ = range_ = most > least ? most - least : 1;
@@ -77,12 +76,7 @@ class Relaxation {
     if (weights) {
       const double mean = std::reduce(weights, weights + graph.nodes) / double(graph.nodes);
       unit_ *= mean;
-      lightness_.resize(graph.nodes);
-      for (Index v = 0; v < graph.nodes; ++v) {
-        const double mass = weights[v] / mean;
-        lightness_[v] = float(1 / max(mass, kLeastMass));
-        if (mass < kLeastMass) ballast_.push_back({Id(v), float(1 - mass / kLeastMass), x_[v]});
-      }
+      weigh(std::span(weights, graph.nodes), mean);
     }
     for (Index e = 0; e < graph.edges; ++e) {
       capacity_[e] = float(std::clamp(edges[e].capacity / unit_, 1e-20, 1e20));
@@ -92,17 +86,17 @@ class Relaxation {
   // Sweeps until that stops paying, and returns the error that is left in a difference of x.
   float converge() {
     constexpr int kBatch = 32;
-    constexpr double kMostSweeps = 1024;
-    constexpr float kReduction = 2.5e-4f, kPrecision = 1e-7f;
+    constexpr double kMostSweeps = 768;
+    constexpr float kReduction = 2.5e-4f, kPrecision = 1e-7f, kDamping = 40;
     // A wave crosses an image in about √n sweeps. Short runs make a sweep several times dearer.
     const double cost = 1 + 6 * double(runs_.size()) / double(graph_.edges);
     const double most = min(2 * std::sqrt(double(graph_.nodes)), kMostSweeps) / cost;
     float error = imbalance();
     const float goal = std::max(kReduction * error, kPrecision);
-    for (int done = 0; done < most && error > goal; done += kBatch) {
-      if (done > 0) move_ballast();
+    for (; sweeps_ < most && error > goal; sweeps_ += kBatch) {
+      if (sweeps_ > 0) move_ballast();
       // The overshoot nears 2 as the imbalances that remain grow wider.
-      const float overshoot = std::max(1.0f, 2 - 60 / float(done + kBatch));
+      const float overshoot = std::max(1.0f, 2 - kDamping / float(sweeps_ + kBatch));
       for (int half = 0; half < 2; ++half)
         lightness_.empty() ? sweep<false>(kBatch / 2, overshoot)
                            : sweep<true>(kBatch / 2, overshoot);
@@ -112,6 +106,7 @@ class Relaxation {
   }
 
   Relaxed finish(std::span<Edge> edges, float least_jump) const {
+    constexpr int kSweepsAcrossWide = 320;
     std::vector<Id> jumps;
     for (Id e = 0; e < graph_.edges; ++e) {
       const double capacity = edges[e].capacity, flow = flow_[e] * unit_;
@@ -121,7 +116,7 @@ class Relaxation {
     }
     std::vector<double> x(x_.begin(), x_.end());
     for (double& value : x) value = centre_ + range_ * value;
-    return {std::move(x), std::move(jumps)};
+    return {std::move(x), std::move(jumps), sweeps_ >= kSweepsAcrossWide};
   }
 
  private:
@@ -130,6 +125,20 @@ class Relaxation {
     Id node;
     float share, rest;
   };
+
+  // A wave scatters off nodes much lighter than the rest, so these are lent the usual mass.
+  void weigh(std::span<const double> weights, double mean) {
+    constexpr double kLight = 0.1;
+    const auto is_light = [&](double weight) { return weight < kLight * mean; };
+    const double count = double(weights.size());
+    const double usual = count / (count - double(std::ranges::count_if(weights, is_light)));
+    lightness_.resize(weights.size());
+    for (Id v = 0; v < std::ssize(weights); ++v) {
+      const double mass = weights[v] / mean;
+      lightness_[v] = float(1 / (is_light(weights[v]) ? usual : mass));
+      if (is_light(weights[v])) ballast_.push_back({v, float(1 - mass / usual), x_[v]});
+    }
+  }
 
   // A proximal step: ballast that rests where its node is pulls on nothing.
   void move_ballast() {
@@ -212,6 +221,7 @@ class Relaxation {
   std::vector<Run> runs_;
   double centre_, range_;  // of the data
   double unit_;            // of flow
+  int sweeps_ = 0;
   std::vector<Ballast> ballast_;
   std::vector<float> x_, flow_, capacity_;
   std::vector<float> lightness_;  // 1/weight; empty for all ones

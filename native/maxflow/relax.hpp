@@ -8,6 +8,7 @@ namespace opreg::maxflow {
 struct Relaxed {
   std::vector<double> x;
   std::vector<Id> jumps;  // the edges that seem to jump, in increasing order; each is full
+  bool has_wide_plateaus = false;
 };
 
 // Sets the flow on `edges`. `weights` may be null.
