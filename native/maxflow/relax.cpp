@@ -4,7 +4,9 @@
 #include "maxflow/relax.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <numeric>
+#include <utility>
 
 #include "support/denormals.hpp"
 #include "support/interrupt.hpp"
@@ -13,8 +15,7 @@ namespace opreg::maxflow {
 namespace {
 
 using Floats = float __attribute__((vector_size(sizeof(Pack))));
-using Pairs = std::uint64_t __attribute__((vector_size(sizeof(Pack))));
-constexpr Id kFloats = 2 * kLanes;
+constexpr Id kFloats = 2 * kLanes, kLongestRun = 512;
 
 template <class T>
 T read(const float* from) {
@@ -34,7 +35,11 @@ T clipped(T flow, T capacity) {
   return flow > -capacity ? flow : -capacity;
 }
 
-Floats swap_pairs(Floats a) { return Floats(Pairs(a) << 32 | Pairs(a) >> 32); }
+Floats swap_pairs(Floats a) {
+  return [&]<int... L>(std::integer_sequence<int, L...>) {
+    return Floats{a[L ^ 1]...};
+  }(std::make_integer_sequence<int, kFloats>{});
+}
 
 // Consecutive edges whose tails are consecutive nodes, and whose heads are too, as on any grid.
 struct Run {
@@ -43,12 +48,11 @@ struct Run {
 
 // In the order of their nodes, so that runs that share nodes are close together.
 std::vector<Run> find_runs(const Graph& graph) {
-  constexpr Id kLongest = 512;
   std::vector<Run> runs;
   for (Id e = 0; e < graph.edges; ++e) {
     const Id tail = graph.tails[e], head = graph.heads[e];
     Run* last = runs.empty() ? nullptr : &runs.back();
-    if (last && last->length < kLongest && e == last->edge + last->length &&
+    if (last && last->length < kLongestRun && e == last->edge + last->length &&
         tail == last->tail + last->length && head == last->head + last->length) {
       ++last->length;
     } else if (head != tail) {
@@ -81,6 +85,7 @@ class Relaxation {
     for (Index e = 0; e < graph.edges; ++e) {
       capacity_[e] = float(std::clamp(edges[e].capacity / unit_, 1e-20, 1e20));
     }
+    is_uniform_ = std::ranges::adjacent_find(capacity_, std::not_equal_to{}) == capacity_.end();
   }
 
   // Sweeps until that stops paying, and returns the error that is left in a difference of x.
@@ -178,7 +183,9 @@ class Relaxation {
   template <bool kWeighted>
   void relax_run(Run run, float overshoot) {
     float *heads = &x_[run.head], *tails = &x_[run.tail], *flows = &flow_[run.edge];
-    const float *capacities = &capacity_[run.edge], *lightness = lightness_.data();
+    // Equal capacities are read from one place, which stays in cache.
+    const float *capacities = &capacity_[is_uniform_ ? 0 : run.edge],
+                *lightness = lightness_.data();
     const auto lightness_of = [&]<class T>(T, Index v) {
       if constexpr (kWeighted) return read<T>(lightness + v);
       return T{} + 1;
@@ -221,6 +228,7 @@ class Relaxation {
   std::vector<Run> runs_;
   double centre_, range_;  // of the data
   double unit_;            // of flow
+  bool is_uniform_;
   int sweeps_ = 0;
   std::vector<Ballast> ballast_;
   std::vector<float> x_, flow_, capacity_;

@@ -149,3 +149,15 @@ def test_a_photograph(size, noise, lam, missing):
     b = camera.ravel() + noise * rng.standard_normal(size**2)
     weights = (rng.random(b.size) > missing) * 1.0 if missing else None
     solved(opreg.get_operator("tv", camera.shape), b, lam, weights)
+
+
+@pytest.mark.parametrize("weights", ["none", "missing", "spread"])
+def test_wide_plateaus_are_exact_through_their_clusters(weights):
+    rng = np.random.default_rng(8)
+    rows, columns = np.indices((170, 170)) / 170
+    b = (np.sin(5 * rows) * columns + 0.1 * rng.standard_normal(rows.shape)).ravel()
+    choices = {
+        "missing": (rng.random(b.size) < 0.5) * 1.0,
+        "spread": 10 ** rng.uniform(-9, 0, b.size),
+    }
+    solved(opreg.get_operator("tv", rows.shape), b, 3.0, choices.get(weights))
