@@ -52,11 +52,11 @@ def _follows_polynomial(
     params = recipe.params if recipe is not None and recipe.family == "trend" else {}
     t = np.arange(x.size) if params.get("t") is None else params["t"]
     basis = legvander(2 * (t - t[0]) / (t[-1] - t[0]) - 1, params.get("degree", 1))
-    if (spare := observed.sum() - basis.shape[1]) <= 0:
-        return False
     q, r = np.linalg.qr(basis[observed])
+    if (spare := len(q) - basis.shape[1]) <= 0 or abs(r.diagonal()).min() < _ROUNDING:
+        return False
     reach = np.linalg.solve(r.T, basis[far].T).T
     fit = b[observed] @ q
-    sigma = np.linalg.norm(b[observed] - q @ fit) / np.sqrt(spare)
+    sigma = np.hypot.reduce(b[observed] - q @ fit) / np.sqrt(spare)
     doubt = _STANDARD_ERRORS * sigma * np.linalg.norm(reach, axis=1)
     return bool((abs(x[far] - reach @ fit) + doubt <= near).all())

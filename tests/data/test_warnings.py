@@ -140,6 +140,12 @@ def test_a_fill_that_the_data_barely_determine_warns(call, name):
         call(WAVY, name)
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_it_does_so_in_any_unit(unit):
+    with pytest.warns(UserWarning, match="barely determine"):
+        opreg.denoise(unit * WAVY, "trend", 0.01 * unit)
+
+
 def test_in_a_batch_it_is_named():
     with pytest.warns(UserWarning, match="signal 'b' of b barely"):
         opreg.denoise(pd.DataFrame({"a": NOISE, "b": WAVY}), "sym8", 0.05)

@@ -68,6 +68,26 @@ def test_between_samples_it_follows_the_discrete_spline(degree):
     assert_allclose(model.predict(GRID), expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("jitter", [1e-6, 1e-12])
+def test_near_ties_cost_no_digits_between_them(degree, jitter):
+    r = np.random.default_rng(0)
+    t = np.unique(r.integers(0, 50, 150) + jitter * r.random(150))
+    b = np.sin(t / 4) + 0.3 * r.standard_normal(t.size)
+    model, right = TrendFilter(degree, 30.0).fit(t, b), truth.trend(b, degree, 30.0, t)
+    assert_allclose(model.predict(t), right.x, atol=1e-10)
+    # Samples that lie far apart within one piece fix it to full precision.
+    knots = np.flatnonzero(right.coef)
+    firsts, lasts = np.append(0, knots + 1), np.append(knots + degree, t.size - 1)
+    for first, last in zip(firsts, lasts, strict=True):
+        if t[last] - t[first] > 2 * degree + 2:
+            nodes = np.linspace(first, last, degree + 1).astype(int)
+            at = np.floor(t[(first + last) // 2]) + 0.5
+            assert model.predict([at])[0] == pytest.approx(
+                through(t[nodes], right.x[nodes], at), abs=1e-9
+            )
+
+
 @pytest.mark.parametrize("degree", range(5))
 @pytest.mark.parametrize("lam", [1.0, "auto"])
 def test_a_polynomial_is_reproduced_with_its_derivatives(degree, lam):
