@@ -205,7 +205,7 @@ def test_bad_data(u, message):
         ({"axes": ()}, "axes"),
         ({"periodic": "yes"}, "periodic"),
         ({"periodic": [True]}, "periodic"),
-        ({"periodic": True, "operator": "haar"}, "periodic"),
+        ({"periodic": True, "operator": lambda n: np.diff(np.eye(n), axis=0)}, "periodic"),
         ({"periodic": True, "operator_params": {"boundary": "open"}}, "periodic"),
         ({"bounds": 1.0}, "bounds"),
         ({"bounds": (1, -1)}, "bounds"),
