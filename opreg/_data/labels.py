@@ -19,7 +19,8 @@ class Axis(NamedTuple):
 
     def describe(self, position: int) -> str:
         label = self.labels[position]
-        text = repr(str(label)) if isinstance(label, str) else str(label)
+        parts = label if isinstance(label, tuple) else (label,)  # of a MultiIndex
+        text = "/".join(repr(str(part)) if isinstance(part, str) else str(part) for part in parts)
         return text if self.dimension is None else f"{self.dimension}={text}"
 
 

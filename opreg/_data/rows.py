@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opreg._data.containers import is_table, values_of
+from opreg._data.containers import has_short_rows, is_table, values_of
 from opreg._data.labels import Axis, align, index_along, labels_of
 from opreg._support.checks import first_found, non_negative_array, require_samples
 from opreg._support.native import core
@@ -14,6 +14,7 @@ from opreg._support.types import Flags, Floats, PerSignal, Shape
 from opreg._support.warnings import warn
 
 _MOST_NAMED = 5  # signals in one message
+_LONG_SIDE = 16  # beside which an axis of a few entries is unlikely to be one of space
 
 
 class Layout(NamedTuple):
@@ -103,6 +104,11 @@ def one_signal(b: Any, weights: Any) -> Rows:
             )
     elif values.shape[1:] == (1,) and values.size > 1:
         warn(f"b has shape {values.shape}, and is taken as one signal: pass b.ravel()")
+    elif has_short_rows(values.shape) and min(values.shape[:-1]) >= _LONG_SIDE:
+        warn(
+            f"b has shape {values.shape}, and is smoothed across its last axis too: pass "
+            "channel_axis=-1 if that holds colours or variables, or else put that axis first"
+        )
     axes = tuple(range(values.ndim))
     return as_rows(values, axes, align(b, weights, "weights"), labels=labels_of(b))
 

@@ -90,6 +90,13 @@ def test_very_short_signals_warn_unless_the_axis_is_given(shape):
         opreg.AnalysisDenoiser("tv", 1).fit(b.reshape(-1, shape[-1]))
 
 
+def test_one_signal_that_looks_like_a_colour_image_warns():
+    image = np.resize(NOISE, (16, 20, 3))
+    with pytest.warns(UserWarning, match="across its last axis.*channel_axis"):
+        x = opreg.solve(image, "tv", 1).x
+    assert_allclose(x.T, opreg.solve(image.T, "tv", 1).x, atol=1e-12)
+
+
 HOLED = {"north": [0, 0, 4, 4, 4], "south": [np.nan] * 5, "west": [0, 0, 4, 4, 4]}
 ROWS = np.array(list(HOLED.values()))
 SITES = xr.DataArray(ROWS, {"site": list(HOLED)}, ("site", "time"))
@@ -103,6 +110,7 @@ SITES = xr.DataArray(ROWS, {"site": list(HOLED)}, ("site", "time"))
         (da.from_array(ROWS, (1, 5)), "1"),
         (pd.DataFrame(HOLED), "'south'"),
         (pl.DataFrame({**HOLED, "south": [None] * 5}), "'south'"),
+        (pd.DataFrame({(name, 7): row for name, row in HOLED.items()}), "'south'/7"),
         (SITES, "site='south'"),
         (SITES.chunk(site=1), "site='south'"),
     ],
@@ -130,7 +138,9 @@ def without_ends(signal, first, last):
     return np.r_[[np.nan] * first, signal[first:last], [np.nan] * (len(signal) - last)]
 
 
-WAVY = without_ends(np.clip(0.5 + 0.25 * np.sin(np.arange(256) / 13.6) + NOISE / 30, 0.2, 0.8), 42, 214)
+WAVY = without_ends(
+    np.clip(0.5 + 0.25 * np.sin(np.arange(256) / 13.6) + NOISE / 30, 0.2, 0.8), 42, 214
+)
 
 
 @each_entry_point
