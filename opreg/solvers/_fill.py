@@ -9,6 +9,7 @@ from opreg._support.warnings import warn
 from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate
 from opreg.solvers._certificate.stored import StoredPair
+from opreg.solvers._face.movable import movable_samples
 from opreg.solvers._face.products import pins_by_products
 from opreg.solvers._face.saddle import regression_saddle
 from opreg.solvers._problem import Problem
@@ -45,13 +46,16 @@ def _least_norm(problem: Problem, found: Candidate, at_bound: Flags) -> Candidat
     missing = problem.weights == 0
     if structure.matrix_free and pins_by_products(structure, ~at_bound, missing):
         return found
-    on_missing = structure.csr[:, missing]
+    signs = np.where(at_bound, np.sign(found.dual), 0.0)
+    movable = movable_samples(structure.graph, missing, signs, found.coef)
+    on_missing = structure.csr @ movable
+    on_missing.sort_indices()
     near = np.diff(on_missing.indptr) > 0
     if not found.coef[near].any() or _pins_every_sample(on_missing, near & ~at_bound):
         return found
 
     rows, coef = on_missing[near], found.coef[near]
-    signs = np.where(at_bound, np.sign(found.dual), 0.0)[near]
+    signs = signs[near]
     loose = signs != 0
     if not loose.any():
         return found
@@ -60,8 +64,8 @@ def _least_norm(problem: Problem, found: Candidate, at_bound: Flags) -> Candidat
         saddle = regression_saddle(rows, rows[loose], -coef[loose], mass, -(rows.T @ signs), coef)
         change = saddle.solve(np.inf, 1.0, dual=signs)
         x, new_coef, dual = found.x.copy(), found.coef.copy(), found.dual.copy()
-        x[missing] += change.x[: rows.shape[1]]
-        noise = 4 * EPSILON * (abs(rows) @ np.minimum(abs(x[missing]), np.ptp(x)))
+        x += movable @ change.x[: rows.shape[1]]
+        noise = 4 * EPSILON * (abs(structure.csr[near]) @ np.minimum(abs(x) * missing, np.ptp(x)))
         new_coef[near] = np.where(signs * change.coef > noise, change.coef, 0.0)
         dual[new_coef != 0] = np.sign(new_coef[new_coef != 0])
         if StoredPair(problem, x, dual, structure.apply(x)).is_settled():
