@@ -25,8 +25,8 @@ _EDGE_ADVICE = {
     "high": "the upper edge of the search, where all that the operator penalises is removed. The "
     "data may be only noise, or the operator may not suit it",
 }
-# Each jump is read as an event, so a fit with this share of them is preferred if it is as good.
-_FEWER_JUMPS = 1 / 3
+# Jumps and kinks are read as events, so a fit with this share of them is preferred if as good.
+_FEWER_KNOTS = 1 / 3
 _BURST = 16  # steps, over which the spacing of samples that come in pairs or bursts is averaged
 
 
@@ -164,18 +164,18 @@ def _by_least_risk(
     else:
         criterion = Stein(problems, noises)
         structure = structure_of(problems[0].operator)
-        fewer = _FEWER_JUMPS if structure.grouping is None and structure.chain is not None else 0
+        fewer = _FEWER_KNOTS if structure.grouping is None and (trend or structure.chain) else 0
         doubt = 2 / sum(map(_effective_count, problems, noises)) ** 0.5
         found = Search(criterion, guess, stride).simplest_near_minimum(doubt, fewer)
     return Choice(*found, rule, inexact=criterion.solver.inexact)
 
 
 def _effective_count(problem: Problem, noise: Noise) -> float:
-    """How many samples of even noise would tell its variance as well."""
-    if noise.profile is None:
-        return observed_count(problem)
-    variances = noise.profile**2
-    return float(variances.sum() ** 2 / (variances @ variances))
+    """How many samples of white noise would tell its variance as well."""
+    count: float = observed_count(problem)
+    if noise.profile is not None:
+        count = float(np.sum(noise.profile**2) ** 2 / np.sum(noise.profile**4))
+    return count if noise.correlation is None else count / noise.correlation.long_run()
 
 
 def _typical_row(operator: Operator) -> float:

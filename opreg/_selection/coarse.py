@@ -13,7 +13,6 @@ from opreg.solvers import Problem, Solution
 _BINS = 1024  # at least, and under twice as many
 _LEAST_HALVINGS = 2
 _BINS_PER_KNOT = 8
-_SAMPLE = 4096  # contrasts, which tell a variance to 3%
 _HUMP = 1.3  # the most that a finer scale may be louder than the bins, by chance
 
 
@@ -26,10 +25,11 @@ def coarsened(problem: Problem) -> Problem | None:
     if np.ptp(scale):
         return None
     series, loudest, width = series_of(problem), 0.0, 1
+    unit = float(np.ptp(series.values)) or 1.0
     while series.values.size >= 2 * _BINS:
-        loudest = max(loudest, _loudness(series))
+        loudest = max(loudest, _loudness(series, unit))
         series, width = series.halved(), 2 * width
-    if width == 1 or loudest > _HUMP * _loudness(series):
+    if width == 1 or loudest > _HUMP * _loudness(series, unit):
         return None
     b, weights, t = series
     t = width * np.arange(b.size, dtype=float) if t is None else t
@@ -44,6 +44,6 @@ def resolves(fit: Solution) -> bool:
     return _BINS_PER_KNOT * knots.size < fit.x.size and not (np.diff(knots)[reversals] <= 2).any()
 
 
-def _loudness(series: Series) -> float:
-    contrasts = series.curvature()
+def _loudness(series: Series, unit: float) -> float:
+    contrasts = series.curvature() / unit
     return float(contrasts @ contrasts / contrasts.size)

@@ -24,6 +24,9 @@ _LEAST_VIEW = 12  # the lag up to which any model must hold
 _MISFIT = 3.5  # the χ² a step, above which a model is refused
 _EVIDENCE, _EVIDENCE_PER_LAG = 3.5, 0.1  # the χ² by which it must beat independent noise
 _MOST_SIGNAL = 0.6  # of the noise, where that has levelled off
+_ROUGH = 1.5  # the first rise at which half of a contrast is not independent noise
+_LEAST_PART, _MOST_PARTS, _PART_LAG = 96, 8, 4  # where each part must show the rise too
+_PART_CHANCE = 7.0  # over √n, about 3 standard errors of that rise
 _SIGNAL_POWERS = (1, 2, 4)  # from jumps, kinks and smooth curves
 _ROUGH_POWERS = (0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4)  # independent noise may lie on a fractal too
 _FRACTAL_HANDICAP = 3.0  # in χ², for a power below 1, since such signals are rare
@@ -56,7 +59,24 @@ def find_correlation(series: Series, scale: Floats, breaks: Flags) -> Finding:
     if variances.size < 2 or np.log(variances[1] / variances[0]) < _HINT / counts[1] ** 0.5:
         return Finding()
     variances, counts = _variogram(series, scale, segments, _LAGS)
-    return _best_model(variances, counts) or Finding(rough=bool(variances[1] > 1.5 * variances[0]))
+    finding = _best_model(variances, counts)
+    if finding and _rises_everywhere(series, scale, segments, variances):
+        return finding
+    return Finding(rough=bool(variances[1] > _ROUGH * variances[0]))
+
+
+def _rises_everywhere(series: Series, scale: Floats, segments: np.ndarray, whole: Floats) -> bool:
+    """Noise is correlated throughout. A signal that is busy in places leaves the others flat."""
+    last = min(_PART_LAG, whole.size) - 1
+    lags, rise = _LAGS[[0, last]], np.log(whole[last] / whole[0])
+    ends = np.linspace(0, scale.size, min(scale.size // _LEAST_PART, _MOST_PARTS) + 1).astype(int)
+    for part in map(slice, ends[:-1], ends[1:]):
+        variances, counts = _variogram(series.take(part), scale[part], segments[part], lags)
+        if variances.size == 2:
+            shortfall = rise - np.log(variances[1] / variances[0])
+            if shortfall > max(rise / 2, _PART_CHANCE / counts[1] ** 0.5):
+                return False
+    return True
 
 
 def _variogram(
@@ -125,8 +145,7 @@ class _Models(NamedTuple):
 def _models() -> _Models:
     rhos = np.arange(0.15, 0.91, 0.05)
     models = [Correlation(f"like AR(1) with ρ = {rho:.2g}", rho ** np.arange(_MEMORY)) for rho in rhos]
-    for width in (2, 3, 4, 5, 6, 7, 8, 10, 12):
-        models.append(_filtered(f"as if averaged or held over {width} samples", np.ones(width)))
+    models += map(averaged, (2, 3, 4, 5, 6, 7, 8, 10, 12))
     for width in (3, 4, 5, 7):
         models.append(_filtered(f"as if smoothed over {width} samples", np.hanning(width + 2)))
     for theta in (0.3, 0.5):
@@ -142,6 +161,10 @@ def _models() -> _Models:
         np.log1p(_signals(_ROUGH_POWERS, crossovers)),
         _FRACTAL_HANDICAP * np.repeat(np.less(_ROUGH_POWERS, 1), crossovers.size),
     )
+
+
+def averaged(width: int) -> Correlation:
+    return _filtered(f"as if averaged or held over {width} samples", np.ones(width))
 
 
 def _filtered(name: str, taps: Floats) -> Correlation:

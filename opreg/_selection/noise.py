@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opreg._selection.correlation import Correlation, find_correlation
+from opreg._selection.correlation import Correlation, averaged, find_correlation
 from opreg._selection.level import flat_regions, robust_scale, thinned, white_level
 from opreg._selection.series import ROUNDING, Series, channels_of, observed, observed_count, series_of
 from opreg._selection.spread import (
@@ -22,6 +22,7 @@ from opreg.solvers import Problem
 _LEAST_SAMPLES = 80  # fewer say nothing of the noise but its level
 _TIED = 0.25  # the share of equal neighbours from which Stein's lemma misleads
 _ALIKE = 1.3  # the ratio of σ up to which channels are taken to have the same
+_LONGEST_HOLD = 9  # samples, beyond which a constant stretch is a step of the signal
 _NEGLIGIBLE = 0.01  # of the large contrasts: what a smooth signal adds while the noise is held
 
 
@@ -108,6 +109,8 @@ def _diagnose_series(problem: Problem, level: float) -> Noise:
     series, unit = series_of(problem), float(np.ptp(problem.b))
     if not unit or series.values.size < _LEAST_SAMPLES or family == "graph":
         return Noise(level)
+    if repeated := _repeated_readings(series):
+        return repeated
     heaviest = 1.0 if series.weights is None else float(series.weights.max())
     weights = None if series.weights is None else series.weights / heaviest
     # Spikes are the very signal that the identity is for.
@@ -121,6 +124,24 @@ def _diagnose_series(problem: Problem, level: float) -> Noise:
     return noise._replace(sigma=noise.sigma * unit * heaviest**0.5)
 
 
+def _repeated_readings(series: Series) -> Noise | None:
+    """Where each reading is logged several times, its noise shows among the readings alone.
+
+    Ties of discrete noise differ, in that the same few values come back.
+    """
+    if not has_ties(series.values):
+        return None
+    starts = np.flatnonzero(np.diff(series.values, prepend=np.nan))
+    runs, readings = np.diff(starts, append=series.values.size), series.take(starts)
+    if runs.size < _LEAST_SAMPLES // 4 or not 2 <= np.median(runs) < _LONGEST_HOLD:
+        return None
+    if 2 * np.unique(thinned(readings.values)).size < thinned(runs).size:
+        return None
+    runs = runs[runs <= 4 * _LONGEST_HOLD]  # longer ones are outages
+    width = round(runs @ runs / runs.sum())
+    return Noise(robust_scale(readings.curvature()), correlation=averaged(width), held=True)
+
+
 def _examine(series: Series, spikes_are_noise: bool) -> Noise:
     """The spread first, since the rest is judged against it. Of white noise, σ is left at 0."""
     contrasts = series.padded_curvature()
@@ -128,7 +149,7 @@ def _examine(series: Series, spikes_are_noise: bool) -> Noise:
     sample = np.sort(thinned(sizes))
     floor = max(_NEGLIGIBLE * sample[9 * sample.size // 10], ROUNDING * abs(series.values).max())
     held = bool(sample[int(_TIED * sample.size)] <= floor)
-    if sample[-1] <= floor:
+    if sample[int((1 - 2 / _LONGEST_HOLD) * sample.size)] <= floor:
         return Noise(0.0)
     scale = np.maximum(local_scale(sizes), floor)
     if not (uneven := not held and is_uneven(series, contrasts, sizes < OUTLIER * scale)):

@@ -3,20 +3,21 @@
 import numpy as np
 from scipy import ndimage
 
-from opreg._selection.level import NORMAL_MEDIAN, frame_spectra
+from opreg._selection.level import FRAME, NORMAL_MEDIAN, frame_spectra
 from opreg._selection.series import Series
-from opreg._support.types import Flags, Floats
+from opreg._support.types import EPSILON, Flags, Floats
 
 OUTLIER = 3.5  # standard deviations, which Gaussian noise passes once in 2,000 samples
 _BLOCK = 16  # samples, which is how sharply a change of level is placed
-_FRAME = 32  # samples in each of the variances that are compared
+_STRETCH = 24  # samples in each of the variances that are compared
+_WIDE_LAG = 3
 _WINDOW = 33  # samples in a local variance
 _CHANCE = 3.9  # n·Var(the mean of n squared second differences)/σ⁴, under white noise
 _HARMLESS = 0.05  # a squared coefficient of variation of the variance, which leaves λ as it is
 _SPIKE = 3.0  # standard deviations
 _SUSPECT = 2.3  # standard deviations of its contrast
 # The squared heights beyond _SPIKE², in σ², that normal noise hardly ever adds up to.
-_CHANCE_EXCESS, _CHANCE_EXCESS_PER_SAMPLE = 30.0, 0.015
+_CHANCE_EXCESS, _CHANCE_EXCESS_PER_SAMPLE = 18.0, 0.015
 _SHOULDER = 2.5  # standard deviations of both neighbours, which make a spike a peak of the signal
 _PEAK_VETO = 20  # if such peaks hold over one part in this many, the rest are likely peaks too
 _REACH = 3  # neighbours on each side that a spike is judged by
@@ -51,38 +52,49 @@ def is_uneven(series: Series, contrasts: Floats, ordinary: Flags) -> bool:
 
     def varies(variances: Floats) -> bool:
         variances = np.minimum(variances, np.partition(variances, -2)[-2])
-        chance = _CHANCE / _FRAME * (1 + 4 * np.sqrt(2 / variances.size))
+        chance = _CHANCE / _STRETCH * (1 + 4 * np.sqrt(2 / variances.size))
         return bool(variances.var() > (chance + _HARMLESS) * variances.mean() ** 2)
 
     variances = _frame_variances(contrasts, ordinary)
-    if not varies(variances):
+    if not varies(variances) or _is_loud_with_signal(series, variances):
         return False
     busy = (~_frames(ordinary)).sum(axis=1) > 1
     variances[busy] = np.minimum(variances[busy], np.median(variances))
     terms = _spectra(series)
     whole, top = _power(terms), _power(terms[:, -terms.shape[1] // 3 :])
-    variances = np.where(2 * whole < variances, whole, variances)
-    return varies(np.where(2.5 * top < variances, top, variances))
+    variances = np.where(3 * whole < variances, whole, variances)
+    return varies(np.where(5 * top < variances, top, variances))
+
+
+def _is_loud_with_signal(series: Series, variances: Floats) -> bool:
+    """Whether, in many of the loud stretches, contrasts grow with their lag as in no quiet one."""
+    wide = _frames(np.pad(series.curvature(_WIDE_LAG), _WIDE_LAG, "edge"))
+    growth = _power(wide) / np.maximum(variances, EPSILON * variances.max())
+    quiet = variances <= np.quantile(variances, 0.4)
+    loud = variances > 4 * variances[quiet].mean()
+    return 3 * np.count_nonzero(growth[loud] > 4 * np.median(growth[quiet])) > loud.sum()
 
 
 def is_narrowband(series: Series, contrasts: Floats, ordinary: Flags) -> bool:
     """Whether the contrasts are of an oscillation: far louder than most of the spectrum."""
-    variances, power = _frame_variances(contrasts, ordinary), _power(_spectra(series))
+    variances, power = _frame_variances(contrasts, ordinary, FRAME), _power(_spectra(series, FRAME))
     return bool(variances[power < 0.4 * variances].sum() > 0.5 * variances.sum())
 
 
-def _frames(values: np.ndarray) -> np.ndarray:
-    return values[: values.size - values.size % _FRAME].reshape(-1, _FRAME)
+def _frames(values: np.ndarray, size: int = _STRETCH) -> np.ndarray:
+    """What is left over is dropped from the middle, since a change of level may be at an end."""
+    middle = values.size // (2 * size) * size
+    return np.delete(values, slice(middle, middle + values.size % size)).reshape(-1, size)
 
 
-def _frame_variances(contrasts: Floats, ordinary: Flags) -> Floats:
-    kept = _frames(contrasts * ordinary)
-    return np.einsum("ij,ij->i", kept, kept) / np.maximum(_frames(ordinary).sum(axis=1), 1)
+def _frame_variances(contrasts: Floats, ordinary: Flags, size: int = _STRETCH) -> Floats:
+    kept = _frames(contrasts * ordinary, size)
+    return np.einsum("ij,ij->i", kept, kept) / np.maximum(_frames(ordinary, size).sum(axis=1), 1)
 
 
-def _spectra(series: Series) -> Floats:
+def _spectra(series: Series, size: int = _STRETCH) -> Floats:
     variance = np.ones(series.values.size) if series.weights is None else 1 / series.weights
-    return frame_spectra(_frames(series.values), _frames(variance))
+    return frame_spectra(_frames(series.values, size), _frames(variance, size))
 
 
 def _power(terms: Floats) -> Floats:
@@ -107,7 +119,9 @@ def without_spikes(series: Series, sizes: Floats, scale: Floats, inflation: floa
     excess = np.maximum((heights / units) ** 2 - _SPIKE**2, 0)
     alone = shoulders < _SHOULDER * units
     spikes = suspects[alone & (excess > 0)]
-    if spikes.size < 2 or excess[alone].sum() < chance + _PEAK_VETO * excess[~alone].sum():
+    # The largest is left out, as it alone may be a short last step of the signal.
+    evidence = np.sort(excess[alone])[:-1].sum()
+    if evidence < chance + _PEAK_VETO * excess[~alone].sum():
         return None
     bridged, rest = b.copy(), np.delete(np.arange(b.size), spikes)
     bridged[spikes] = np.interp(t[spikes], t[rest], b[rest])

@@ -120,7 +120,8 @@ def test_a_mask_does_not_dilute_the_noise_of_an_image():
 
 def test_pure_noise_gives_a_constant():
     noise = np.random.default_rng(0).standard_normal((100, 500))
-    assert np.mean(np.ptp(opreg.denoise(noise), axis=1) == 0) >= 0.9
+    with pytest.warns(UserWarning, match="upper edge"):
+        assert np.mean(np.ptp(opreg.denoise(noise), axis=1) == 0) >= 0.9
 
 
 def test_the_nile_falls_once():
@@ -130,7 +131,7 @@ def test_the_nile_falls_once():
     assert jumps.abs().idxmax() == 1899
 
 
-@pytest.mark.parametrize("degree", [1])
+@pytest.mark.parametrize("degree", [1, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "t",
     [
@@ -159,6 +160,17 @@ def test_a_rough_signal_is_kept_and_the_doubt_is_reported():
 def test_a_busy_signal_is_not_taken_for_odd_noise(name):
     found = [opreg.solve(noisy_demo(name, 1024, 7, seed)[0]).rule for seed in range(5)]
     assert found.count("sure") >= 4
+
+
+def test_an_oscillation_in_part_of_the_record_is_not_correlated_noise():
+    for seed in range(3):
+        b, truth = noisy_demo("HypChirps", 1024, 7, seed)
+        assert rms(opreg.denoise(b, "trend") - truth) < 1.1 * rms(b - truth)
+
+
+def test_a_clean_sawtooth_is_kept():
+    b = np.arange(1000) % 50.0
+    assert_allclose(opreg.denoise(b, "trend"), b, atol=0.5)
 
 
 def test_spikes_are_signal_for_the_identity():
