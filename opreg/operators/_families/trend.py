@@ -1,7 +1,7 @@
 """Trend filtering: higher differences, on even or uneven positions."""
 
 from functools import partial
-from math import lgamma, log, prod
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -59,8 +59,7 @@ def _differences(n: int, order: int, t: Floats | None) -> Definition:
             taps = matrix.data.reshape(rows, order + 1)
             for start in range(0, rows, _ROWS_AT_ONCE):
                 stop = start + _ROWS_AT_ONCE
-                block = _uneven_taps(t[start : stop + order], order)
-                taps[start:stop] = _balanced(block, t[-1] - t[0]).T
+                taps[start:stop] = _uneven_taps(t[start : stop + order], order).T
         return matrix
 
     def kernel() -> Floats:
@@ -87,17 +86,3 @@ def _uneven_taps(t: Floats, order: int) -> Floats:
             f"float64 at degree {order - 1}: change the unit of t so that a step is near 1"
         )
     return taps
-
-
-def _balanced(taps: Floats, span: float) -> Floats:
-    """Makes a row sum to exactly 0 if its rounding, summed over the span of t, could be seen.
-
-    It then leaks only the change in x across it into Dx, and not the level. Each tap moves by about
-    the rounding of the row's largest.
-    """
-    degree, sizes = len(taps) - 2, np.abs(taps)
-    grid, largest = 2 * np.spacing(sizes.max(axis=0)), sizes.argmax(axis=0)[None]
-    units = np.rint(taps / grid).astype(np.int64)
-    np.put_along_axis(units, largest, np.take_along_axis(units, largest, 0) - units.sum(axis=0), 0)
-    leak = np.log(grid) + degree * log(span) - lgamma(degree + 1)
-    return np.where((leak > log(1e-3)) & units.all(axis=0), units * grid, taps)

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from opreg._support.types import Floats, Integers, Shape
 from opreg.operators._structure.grouping import Grouping
-from opreg.operators._structure.matrices import scale_rows
+from opreg.operators._structure.matrices import exact_multipliers, scale_rows
 from opreg.operators._structure.patterns import Chain, Trend
 
 
@@ -68,9 +68,15 @@ def with_row_weights(plain: Definition, weights: Floats) -> Definition:
             adjoint=lambda y: adjoint(weights * y),
             scale=weights,
         )
+
+    def build() -> csr_array:
+        matrix = plain.build()
+        is_trend = recipe is not None and recipe.family == "trend"
+        return scale_rows(matrix, exact_multipliers(matrix, weights) if is_trend else weights)
+
     return Definition(
         plain.shape,
-        lambda: scale_rows(plain.build(), weights),
+        build,
         recipe,
         transform,
         None if chain is None else Chain(weights, chain.periodic),

@@ -12,6 +12,7 @@ from opreg._support.config import require_memory
 from opreg._support.types import Floats
 
 _LARGEST_INDEX = np.iinfo(np.int32).max
+_LARGEST_WHOLE_TAP = 255  # costs a row weight at most 8 of its 53 bits
 
 
 class Run(NamedTuple):
@@ -91,6 +92,20 @@ def scale_rows(matrix: csr_array, scale: Floats) -> csr_array:
         raise ValueError(f"weights up to {scale.max():g} overflow the operator: scale them down")
     arrays = data, matrix.indices.copy(), matrix.indptr.copy()
     return canonical(csr_array(arrays, shape=matrix.shape))
+
+
+def exact_multipliers(matrix: csr_array, scale: Floats) -> Floats:
+    """The scale less the few last bits that its products with small whole taps have no room for.
+
+    Rounded products would no longer annihilate the polynomials that the taps do.
+    """
+    taps = np.abs(matrix.data)
+    if not taps.size or taps.max() > _LARGEST_WHOLE_TAP or (taps % 1).any():
+        return scale
+    whole = taps.astype(np.int32)
+    digits = 53 - int((whole // (whole & -whole)).max() - 1).bit_length()
+    mantissas, exponents = np.frexp(scale)
+    return np.ldexp(np.trunc(np.ldexp(mantissas, digits)), exponents - digits)
 
 
 def stack_rows(blocks: Sequence[csr_array]) -> csr_array:
