@@ -161,14 +161,15 @@ def find_change_points(
 def solve_knots(
     grid: tuple,
     b: Floats,
+    lam: PerSignal,
     weights: Floats | None,
-    lam: float,
     start: Floats | None,
-    most_knots: int,
+    least_spacing: float,
     threads: int,
+    x_only: bool,
     limit: float,
     /,
-) -> tuple[Floats, Floats, Floats, int, bool, tuple[float, float, float]]: ...
+) -> Solved: ...
 def certify_knots(
     grid: tuple,
     b: Floats,
@@ -179,9 +180,6 @@ def certify_knots(
     limit: float,
     /,
 ) -> tuple[float, float, float]: ...
-def has_dense_knots(
-    grid: tuple, b: Floats, weights: Floats | None, lam: float, spacing: float, /
-) -> bool: ...
 def spline_pieces(grid: tuple, x: Floats, knots: Integers, limit: float, /) -> Floats: ...
 def spline_dimension(grid: tuple, knots: Integers, observed: Flags, /) -> int: ...
 def b_splines(grid: tuple, knots: Integers, /) -> tuple[Floats, list[Floats]]: ...

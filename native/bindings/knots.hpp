@@ -1,7 +1,7 @@
 #pragma once
 
 #include "../knots/knots.hpp"
-#include "bindings/common.hpp"
+#include "bindings/batch.hpp"
 
 namespace opreg::bindings {
 
@@ -51,24 +51,24 @@ inline py::tuple to_tuple(const knots::Evidence& evidence) {
 inline void bind_knots(py::module_& module) {
   using Optional = const std::optional<Doubles>&;
 
-  module.def("solve_knots", [](const py::tuple& grid, const Doubles& b, Optional weights,
-                               double lam, Optional start, Index most_knots, int threads,
-                               double limit) {
-    const HeldTrend trend(grid);
-    const knots::Problem problem = trend.pose(b, weights, lam);
-    const Index rows = problem.trend.rows();
-    HeldTrend::require_length(start, rows);
-    Doubles x(b.size()), dual(rows), coef = py::module_::import("numpy").attr("zeros")(rows);
-    const knots::Output out{x.mutable_data(), coef.mutable_data(), dual.mutable_data()};
-    const knots::Report report = released([&] {
-      return knots::solve(problem, data_or_null(start), most_knots, out, {threads, limit});
+  module.def("solve_knots", [](const py::tuple& grid, py::handle b, py::handle lam,
+                               py::handle weights, Optional start, double least_spacing,
+                               int threads, bool x_only, double limit) {
+    const HeldTrend held(grid);
+    const knots::Trend trend = held.view();
+    const Signals signals(b, lam, weights);
+    if (signals.length() != trend.n) throw py::value_error("an array does not fit the trend");
+    HeldTrend::require_length(start, trend.rows());
+    const knots::Resources resources{signals.is_batch() ? 1 : threads, limit};
+    return solve_signals(signals, trend.rows(), std::nullopt, threads, x_only, [&] {
+      return [&, scratch = Scratch()](Signal signal, Answer answer) mutable {
+        answer = scratch.complete(answer, trend.rows());
+        const auto [evidence, steps] =
+            knots::solve({trend, signal.b, signal.weights, signal.lam}, data_or_null(start),
+                         least_spacing, {answer.x, answer.coef, answer.dual}, resources);
+        return Outcome{static_cast<int>(steps), {evidence.objective, evidence.gap, evidence.error}};
+      };
     });
-    return py::make_tuple(x, coef, dual, report.steps, report.finished, to_tuple(report.evidence));
-  });
-
-  module.def("has_dense_knots", [](const py::tuple& grid, const Doubles& b, Optional weights,
-                                   double lam, double spacing) {
-    return knots::has_dense_knots(HeldTrend(grid).pose(b, weights, lam), spacing);
   });
 
   module.def("certify_knots", [](const py::tuple& grid, const Doubles& b, Optional weights,

@@ -2,19 +2,15 @@
 // and in the units of x, from a sweep of the samples, so no allowance grows with λ‖D‖.
 #pragma once
 
+#include "knots/solver.hpp"
 #include "knots/sweep.hpp"
 
 namespace opreg::knots {
 
-// A wrong sign or a violated bound counts as rounding if mending it moves x by less than this share
-// of the data's range. It is far below the promise, so that the support is the true one as well.
-inline constexpr double kDegenerate = 1e-11;
 // A share of the range that only double-double arithmetic can tell from 0.
 inline constexpr double kUnseen = 1e-20;
-
-struct Judgement : Evidence {
-  double dual_error;  // relative to the largest |y|
-};
+// A smaller share of the largest coefficient may be rounding.
+inline constexpr double kVisibleCoef = 1e-9;
 
 // It uses up the face.
 template <class Real, int Order>
@@ -28,6 +24,7 @@ class Certificate {
       largest_dual_ = max(largest_dual_, sweep.records[j].largest_dual);
       if (j == 0) continue;
       const double coef = samples_.gain * abs(samples_.scales[piece.start - 1]) * piece.aim();
+      largest_coef_ = max(largest_coef_, abs(coef));
       penalty_ += abs(coef), wrong_signs_ += max(-coef, 0.0);
       largest_dual_ = max(largest_dual_, samples_.bound(piece.start));
     }
@@ -36,7 +33,7 @@ class Certificate {
   Judgement judge() {
     const double objective = penalty_ + misfit_ / 2 / samples_.lam;
     const double off_face = distance_from_face();
-    const double dual_error = largest_mismatch() > 0 ? largest_mismatch() / largest_dual_ : 0;
+    const double roughness = dual_error();
     const Move newton = newton_step();
     const Move mending = mending_step();
     const bool holds = mending.largest <= kDegenerate * samples_.range;
@@ -46,7 +43,9 @@ class Certificate {
     const double gap = holds ? energy / 2 / samples_.lam : plain_gap();
     const double error = off_face + newton.largest + mending.largest;
     return {{objective, gap == 0 ? 0 : gap / objective, holds && error >= 0 ? error : kInfinity},
-            dual_error};
+            roughness,
+            doubt(),
+            is_support_sure_};
   }
 
  private:
@@ -68,7 +67,7 @@ class Certificate {
     for (const auto& piece : face_.pieces) {
       if (rounded(piece.run.total_weight) > 0) terms = max(terms, bound_on(piece, piece.state));
     }
-    return face_.order() * kRoundoff<Real> * terms;
+    return 4 * face_.order() * kRoundoff<Real> * terms;
   }
 
   // Condition 2. The defects are the gradient on the face.
@@ -93,26 +92,31 @@ class Certificate {
     }
     const bool unobserved = face_.solve();
     Move move = move_from(before);
-    if (unobserved) move.largest += through_unobserved();
+    // An unobserved spline passes a violation on to knots that this face does not show. It is
+    // charged as a relative change of λ, which changes the residual by no larger a share.
+    if (unobserved) move.largest += min(doubt(), 1.0) * std::sqrt(misfit_ / samples_.lightest);
     return move;
   }
 
-  // An unobserved spline passes a violation on to knots that no face at hand shows. It is charged
-  // as a relative change of λ, which changes the residual by no larger a share.
-  double through_unobserved() const {
+  // The largest share of its bound by which a dual may be outside it.
+  double doubt() const {
     double share = 0;
     for (const Peak& peak : sweep_.peaks) {
-      const double bound =
-          samples_.bound(peak.site) > 0 ? samples_.bound(peak.site) : samples_.unit_bound;
-      share = max(share, (peak.excess + peak.noise) / bound);
+      const double bound = samples_.bound(peak.site);
+      share = max(share, (peak.excess + peak.noise) / (bound > 0 ? bound : samples_.unit_bound));
     }
-    return min(share, 1.0) * std::sqrt(misfit_ / samples_.lightest);
+    return share;
   }
 
-  double largest_mismatch() const {
+  // Where the two fronts of a piece meet, y has a step, which Dᵀy shows.
+  double dual_error() const {
     double largest = 0;
-    for (const auto& record : sweep_.records) {
-      largest = max(largest, record.mismatch);
+    for (Index j = 0; j < face_.count(); ++j) {
+      const auto& piece = face_.pieces[j];
+      const double bound = samples_.unit_bound * samples_.least_scale(piece.start + 1, piece.end);
+      const double mismatch = sweep_.records[j].mismatch / (piece.end - piece.start);
+      if (mismatch > 0)
+        largest = max(largest, mismatch / (bound > 0 ? min(bound, largest_dual_) : largest_dual_));
     }
     return largest;
   }
@@ -134,11 +138,18 @@ class Certificate {
     return all;
   }
 
-  Move move_from(const std::vector<State>& before) const {
+  void check_jump(const Piece<Real, Order>& piece, double before) {
+    const double change = abs(rounded(piece.jump) - before);
+    const double coef = samples_.gain * abs(samples_.scales[piece.start - 1]) * change;
+    if (change > abs(before) / 4 && coef > kVisibleCoef * largest_coef_) is_support_sure_ = false;
+  }
+
+  Move move_from(const std::vector<State>& before) {
     Move move;
     for (Index j = 0; j < face_.count(); ++j) {
       const auto& piece = face_.pieces[j];
       const State change = piece.state - before[j];
+      if (j > 0) check_jump(piece, rounded(before[j].back() - before[j - 1].back()));
       const double energy = piece.run.misfit.energy(change);
       const double size = min(bound_on(piece, change), std::sqrt(energy / samples_.lightest));
       move = {std::isnan(size) ? kInfinity : max(move.largest, size), move.energy + energy};
@@ -149,7 +160,9 @@ class Certificate {
   Face<Real, Order>& face_;
   const Samples& samples_;
   const Sweep<Real, Order>& sweep_;
-  double total_weight_ = 0, misfit_ = 0, penalty_ = 0, wrong_signs_ = 0, largest_dual_ = 0;
+  double total_weight_ = 0, misfit_ = 0, penalty_ = 0, wrong_signs_ = 0, largest_dual_ = 0,
+         largest_coef_ = 0;
+  bool is_support_sure_ = true;
 };
 
 }  // namespace opreg::knots

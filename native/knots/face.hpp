@@ -6,19 +6,10 @@
 // known afresh at every knot, and its rounding does not add up along the signal.
 #pragma once
 
-#include <stdexcept>
-#include <string>
-
 #include "knots/tree.hpp"
 #include "support/interrupt.hpp"
 
 namespace opreg::knots {
-
-struct Knot {
-  Index site;
-  int sign;
-  double size = 0;  // of its jump
-};
 
 template <class Real, int Order>
 struct Piece {
@@ -171,9 +162,7 @@ class Face {
   void grow(Index new_count) {
     // A vector's spare room, and a sweep's record of each piece, about double what is held.
     const double entries = 2 * order() * (order() + 4) + 6;
-    if (const double bytes = 2 * entries * sizeof(Real) * new_count; bytes > memory_limit_) {
-      throw std::overflow_error(std::to_string(static_cast<Index>(bytes)));
-    }
+    require_memory(2 * entries * sizeof(Real) * new_count, memory_limit_);
     pieces.resize(new_count, Part({}, 0, Summary<Real, Order>(order())));
   }
 

@@ -1,24 +1,44 @@
+#include "knots/knots.hpp"
+
 #include "knots/solver.hpp"
 
 namespace opreg::knots {
 namespace {
 
-using Wide = DoubleDouble<double>;
-
-// Double precision is enough if it leaves the promise this much room. The first is a share of the
-// data's range.
-constexpr double kGoodError = 1e-9, kGoodGap = 1e-12, kGoodDual = 1e-10;
+// A precision is enough if it leaves the promise this much room. The error is a share of the range.
+constexpr double kGoodError = 1e-9, kGoodGap = 1e-12, kGoodDual = 1e-14, kGoodDoubt = 1e-10;
+// The most n·order³ for which the last precision takes seconds rather than minutes.
+constexpr double kMostQuadDoubleWork = 1e7;
+// The ratio of the jumps around missing samples up to which double-double resolves the ridge.
+constexpr double kWidestSpread = 1e8;
 // A λ that moves no sample by more than this share of the range acts as any smaller one does.
 constexpr double kNegligibleMove = 1e-17;
 // How near ±1 a dual may be tied with it. A row that is not only costs a step.
 constexpr double kTied = 1e-8;
 // The ridge's share of the penalty is the first of these that moves no observed sample.
-constexpr double kRidgeShares[] = {1e-12, 1e-18, 1e-24};
+constexpr double kRidgeShares[] = {1e-12, 1e-18, 1e-24}, kLeastDoubleDoubleShare = 1e-20;
+// A round holds up to twice the knots that it keeps, and a few knots are quick at any spacing.
+constexpr Index kOvershoot = 2, kFewKnots = 16;
+constexpr Evidence kNoEvidence{kInfinity, kInfinity, kInfinity};
 constexpr Index kAnyNumber = std::numeric_limits<Index>::max();
 
-bool is_good(const Judgement& judgement, const Samples& samples) {
+Precision last_precision(const Samples& samples) {
+  const bool is_affordable = samples.n * std::pow(samples.order, 3) <= kMostQuadDoubleWork;
+  return is_affordable ? Precision::kQuadDouble : Precision::kDoubleDouble;
+}
+
+// Only the dual decides how missing samples are filled.
+bool is_accurate(const Judgement& judgement, const Samples& samples) {
   return judgement.error <= kGoodError * samples.range && judgement.gap <= kGoodGap &&
-         judgement.dual_error <= kGoodDual;
+         !(samples.has_missing && judgement.doubt > kGoodDoubt);
+}
+
+bool is_final(const Judgement& judgement, const Samples& samples, Precision precision) {
+  if (precision == Precision::kDouble) {
+    return is_accurate(judgement, samples) && judgement.dual_error <= kGoodDual &&
+           judgement.is_support_sure;
+  }
+  return precision == last_precision(samples) || is_accurate(judgement, samples);
 }
 
 std::vector<Knot> knots_of(const double* coef, const Samples& samples) {
@@ -32,23 +52,29 @@ std::vector<Knot> knots_of(const double* coef, const Samples& samples) {
   return knots;
 }
 
-// Below this λ the dual would drown in the rounding of the residual, since |x − b| ≤ λ|D|ᵀ1/w.
-double least_lam(const Samples& samples) {
-  double reach = 0;
-  for (Index row = 0; row < samples.rows(); ++row) {
-    double taps = 2 * abs(samples.scales[row]);
-    for (int m = 1; m < samples.order; ++m) {
-      double width = kInfinity;
-      for (Index i = row; i + m <= row + samples.order; ++i) {
-        width = min(width, samples.t[i + m] - samples.t[i]);
-      }
-      taps *= 2 / width;
+// A bound on the sum of the magnitudes of a row of D.
+double row_size(const Samples& samples, Index row) {
+  double size = 2 * samples.gain * abs(samples.scales[row]);
+  for (int m = 1; m < samples.order; ++m) {
+    double width = kInfinity;
+    for (Index i = row; i + m <= row + samples.order; ++i) {
+      width = min(width, samples.t[i + m] - samples.t[i]);
     }
-    reach = max(reach, taps);
+    size *= 2 / width;
   }
-  if (reach == 0) return 0;
-  return kNegligibleMove * samples.range * samples.lightest /
-         (samples.gain * reach * samples.order);
+  return size;
+}
+
+// Since |x − b| ≤ λ|D|ᵀ1/w, a smaller λ changes no digit of x, and would only drown the dual in the
+// rounding of the residual. Returns whether λ was below that.
+bool raise_negligible_lam(Samples& samples) {
+  double largest = 0;
+  for (Index row = 0; row < samples.rows(); ++row) largest = max(largest, row_size(samples, row));
+  const double least =
+      kNegligibleMove * samples.range * samples.lightest / (largest * samples.order);
+  if (largest == 0 || samples.lam >= least) return false;
+  samples.set_lam(least);
+  return true;
 }
 
 std::vector<Index> rows_of(std::span<const Knot> knots) {
@@ -82,73 +108,116 @@ double observed_distance(const double* x, const double* other, const Samples& sa
   return distance;
 }
 
-// Where missing samples leave many minimisers, a vanishing ridge picks the one with the least
-// ‖Dx‖₂. Returns null if there is only one, and otherwise adds to `error` what the ridge did to x.
-std::unique_ptr<Solver> fill(const Problem& problem, const Samples& samples,
-                             std::span<const Knot> knots, Output out, Resources resources,
-                             double& error) {
-  const std::vector<Knot> tied = with_ties(knots, out.dual, samples);
-  const Index dimension = std::ssize(tied) + samples.order;
-  if (observed_dimension(samples, rows_of(tied), problem.weights) == dimension) return nullptr;
-  double largest = 0;
-  for (const Knot& knot : knots) {
-    if (!samples.touches_missing(knot.site)) continue;
-    largest = max(largest, knot.size * abs(samples.scales[knot.site - 1]));
-  }
-  if (largest == 0) return nullptr;
+// One problem's way up the precisions. Each starts from the knots of the one before.
+class Climb {
+ public:
+  Index steps = 0;
 
-  const std::vector<double> unfilled(out.x, out.x + samples.n);
-  std::unique_ptr<Solver> solver;
-  double moved = 0;
-  for (const double share : kRidgeShares) {
-    solver = make_solver<Wide>(samples, resources);
-    solver->minimise(tied, share * samples.unit_bound / largest, kAnyNumber, out);
-    moved = observed_distance(out.x, unfilled.data(), samples);
-    if (moved <= kDegenerate * samples.range) break;
+  Climb(const Problem& problem, const double* start, Output out, Resources resources)
+      : samples_(problem),
+        weights_(problem.weights),
+        out_(out),
+        resources_(resources),
+        knots_(knots_of(start, samples_)) {}
+
+  Evidence solve(Index most_knots) {
+    if (std::ssize(knots_) > most_knots) knots_.clear();
+    auto solver = minimise(knots_, 0, most_knots);
+    if (!solver) return kNoEvidence;
+    Judgement judgement = solver->judge();
+    bool is_lam_raised = false;
+    while (!is_final(judgement, samples_, precision_)) {
+      solver.reset();
+      is_lam_raised |= raise_negligible_lam(samples_);
+      precision_ =
+          precision_ == Precision::kDouble ? Precision::kDoubleDouble : Precision::kQuadDouble;
+      solver = minimise(knots_, 0, kAnyNumber);
+      judgement = solver->judge();
+    }
+    solver.reset();
+    if (samples_.has_missing && judgement.error < kInfinity) {
+      judgement.error += judgement.doubt <= kTied ? fill() : kInfinity;
+    }
+    if (is_lam_raised) drop_knots_made_by_lam();
+    return judgement;
   }
-  error += moved;
-  return solver;
-}
+
+ private:
+  // At the true λ they would be further below the rounding of x still.
+  void drop_knots_made_by_lam() {
+    for (const Knot& knot : knots_) {
+      const double rounding = kNegligibleMove * samples_.range * row_size(samples_, knot.site - 1);
+      if (abs(out_.coef[knot.site - 1]) <= rounding) out_.coef[knot.site - 1] = 0;
+    }
+  }
+
+  // Writes the output, or returns null if there are too many knots.
+  std::unique_ptr<Solver> minimise(std::vector<Knot> start, double ridge, Index most_knots) {
+    auto solver = make_solver(precision_, samples_, resources_);
+    const bool finished = solver->minimise(std::move(start), ridge, most_knots, out_);
+    steps += solver->steps;
+    if (!finished) return nullptr;
+    knots_ = solver->knots();
+    std::fill_n(out_.coef, samples_.rows(), 0.0);
+    solver->write_coef(out_.coef);
+    return solver;
+  }
+
+  // Where missing samples leave many minimisers, a vanishing ridge picks the one with the least
+  // ‖Dx‖₂. Returns how far it moved the observed samples.
+  double fill() {
+    const std::vector<Knot> tied = with_ties(knots_, out_.dual, samples_);
+    const Index dimension = std::ssize(tied) + samples_.order;
+    if (observed_dimension(samples_, rows_of(tied), weights_) == dimension) return 0;
+    double least = kInfinity, largest = 0;
+    for (const Knot& knot : knots_) {
+      const double size = knot.size * abs(samples_.scales[knot.site - 1]);
+      if (size == 0 || !samples_.touches_missing(knot.site)) continue;
+      least = min(least, size), largest = max(largest, size);
+    }
+    if (largest == 0) return 0;
+
+    if (precision_ == Precision::kDouble) precision_ = Precision::kDoubleDouble;
+    if (largest > kWidestSpread * least) precision_ = last_precision(samples_);
+    const std::vector<double> unfilled(out_.x, out_.x + samples_.n);
+    double moved = kInfinity;
+    for (const double share : kRidgeShares) {
+      if (share < kLeastDoubleDoubleShare) precision_ = last_precision(samples_);
+      const auto solver = minimise(tied, share * samples_.unit_bound / largest, kAnyNumber);
+      moved = solver->has_violations() ? kInfinity
+                                       : observed_distance(out_.x, unfilled.data(), samples_);
+      if (moved <= kDegenerate * samples_.range) break;
+    }
+    return moved;
+  }
+
+  Samples samples_;
+  const double* weights_;
+  Output out_;
+  Resources resources_;
+  std::vector<Knot> knots_;
+  Precision precision_ = Precision::kDouble;
+};
 
 }  // namespace
 
-Report solve(const Problem& problem, const double* start, Index most_knots, Output out,
+Report solve(const Problem& problem, const double* start, double least_spacing, Output out,
              Resources resources) {
-  Samples samples(problem);
-  Index steps = 0;
-  std::vector<Knot> knots = knots_of(start, samples);
-  if (std::ssize(knots) > most_knots) knots.clear();
-  const auto record = [&](const Solver& solver) {
-    for (const Knot& knot : knots) out.coef[knot.site - 1] = 0;
-    knots = solver.knots(), steps += solver.steps;
-    solver.write_coef(out.coef);
-  };
-
-  std::unique_ptr<Solver> solver = make_solver<double>(samples, resources);
-  const bool finished = solver->minimise(knots, 0, most_knots, out);
-  record(*solver);
-  if (!finished) return {{kInfinity, kInfinity, kInfinity}, steps, false};
-  Judgement judgement = solver->judge();
-  if (!is_good(judgement, samples)) {
-    solver.reset();
-    samples.set_lam(max(samples.lam, least_lam(samples)));
-    solver = make_solver<Wide>(samples, resources);
-    solver->minimise(knots, 0, kAnyNumber, out);
-    record(*solver);
-    judgement = solver->judge();
+  Index most_knots = kAnyNumber;
+  if (least_spacing > 0) {
+    if (has_dense_knots(problem, least_spacing)) return {kNoEvidence, 0};
+    most_knots = std::max<Index>(kOvershoot * problem.trend.n / least_spacing, kFewKnots);
   }
-  solver.reset();
-  if (samples.has_missing && judgement.error < kInfinity) {
-    if ((solver = fill(problem, samples, knots, out, resources, judgement.error))) record(*solver);
-  }
-  return {judgement, steps, true};
+  Climb climb(problem, start, out, resources);
+  const Evidence evidence = climb.solve(most_knots);
+  return {evidence, climb.steps};
 }
 
 Evidence certify(const Problem& problem, const double* x, const double* coef, Resources resources) {
   Samples samples(problem);
-  samples.set_lam(max(samples.lam, least_lam(samples)));
+  raise_negligible_lam(samples);
   std::vector<double> on_face(samples.n), dual(samples.rows());
-  const auto solver = make_solver<Wide>(samples, resources);
+  const auto solver = make_solver(Precision::kDoubleDouble, samples, resources);
   solver->solve_face(knots_of(coef, samples), {on_face.data(), nullptr, dual.data()});
   Evidence evidence = solver->judge();
   evidence.error += observed_distance(x, on_face.data(), samples);
@@ -162,7 +231,7 @@ void fit_pieces(const Problem& problem, std::span<const Index> rows, double* sta
   std::vector<Knot> knots;
   for (const Index row : rows) knots.push_back({row + 1, 1});
   std::vector<double> x(samples.n), dual(samples.rows());
-  const auto solver = make_solver<Wide>(samples, resources);
+  const auto solver = make_solver(Precision::kDoubleDouble, samples, resources);
   solver->solve_face(knots, {x.data(), nullptr, dual.data()});
   solver->write_states(states);
 }

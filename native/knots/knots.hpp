@@ -47,17 +47,17 @@ struct Evidence {
 };
 
 struct Output {
-  double *x, *coef, *dual;  // `coef` must come filled with zeros
+  double *x, *coef, *dual;
 };
 
 struct Report {
   Evidence evidence;
   Index steps;
-  bool finished;  // false if it stopped at `most_knots`, with only `coef` written
 };
 
-// `start` is the coef of a nearby solution, or null.
-Report solve(const Problem& problem, const double* start, Index most_knots, Output out,
+// `start` is the coef of a nearby solution, or null. If the knots turn out to lie less than
+// `least_spacing` samples apart on average, it gives up, with an infinite objective.
+Report solve(const Problem& problem, const double* start, double least_spacing, Output out,
              Resources resources);
 
 // Whether the knots are likely to lie within `spacing` samples of each other. It takes a

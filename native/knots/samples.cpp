@@ -1,5 +1,8 @@
 #include "knots/samples.hpp"
 
+#include <stdexcept>
+#include <string>
+
 #include "support/parallel.hpp"
 
 namespace opreg::knots {
@@ -85,6 +88,10 @@ double rescale(const Samples& samples, Index row, Index end_row, double* dual) {
     dual[row] = convert(dual[row], samples.scales[row]);
   }
   return result;
+}
+
+void require_memory(double bytes, double limit) {
+  if (bytes > limit) throw std::overflow_error(std::to_string(static_cast<Index>(bytes)));
 }
 
 void run_tasks(Index count, int threads, Index grain, const std::function<void(Index)>& task) {

@@ -50,6 +50,12 @@ struct Samples : Trend {
   }
 };
 
+struct Knot {
+  Index site;
+  int sign;
+  double size = 0;  // of its jump
+};
+
 // A row whose dual may be outside its box: by `excess`, give or take `noise`.
 struct Peak {
   Index site = 0;
@@ -61,6 +67,9 @@ void sort_by_site(std::vector<Peak>& peaks);
 
 // Turns the last entries of costates into y, for these rows. Returns the largest of those entries.
 double rescale(const Samples& samples, Index first_row, Index end_row, double* dual);
+
+// Throws std::overflow_error, with the bytes as its message, if they pass the limit.
+void require_memory(double bytes, double limit);
 
 // Enough work to pay for starting a thread.
 inline constexpr Index kSamplesPerTask = 1 << 16;

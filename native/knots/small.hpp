@@ -4,7 +4,7 @@
 #include <array>
 #include <vector>
 
-#include "support/double_double.hpp"
+#include "knots/quad_double.hpp"
 
 namespace opreg::knots {
 

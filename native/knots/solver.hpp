@@ -1,12 +1,23 @@
-// The method in one precision and for one order.
+// The method in one precision.
 #pragma once
 
 #include <memory>
 
-#include "knots/active_set.hpp"
-#include "knots/certificate.hpp"
+#include "knots/samples.hpp"
 
 namespace opreg::knots {
+
+// A wrong sign or a violated bound counts as rounding if mending it moves x by less than this share
+// of the data's range. It is far below the promise, so that the support is the true one as well.
+inline constexpr double kDegenerate = 1e-11;
+
+struct Judgement : Evidence {
+  double dual_error;     // of y, for each sample of a piece, relative to its size
+  double doubt;          // how far |y| may pass 1
+  bool is_support_sure;  // among near ties a knot can move with hardly a change of x
+};
+
+enum class Precision { kDouble, kDoubleDouble, kQuadDouble };
 
 // What the driver asks of any precision and order.
 class Solver {
@@ -20,6 +31,7 @@ class Solver {
   virtual void solve_face(std::span<const Knot> knots, Output out) = 0;
 
   // These follow one of the above, and nothing may follow `judge`.
+  virtual bool has_violations() const = 0;
   virtual std::vector<Knot> knots() const = 0;
   virtual void write_coef(double* coef) const = 0;
   virtual void write_states(double* states) const = 0;
@@ -28,72 +40,8 @@ class Solver {
   Index steps = 0;
 };
 
-template <class Real, int Order>
-class SolverIn final : public Solver {
- public:
-  SolverIn(const Samples& samples, Resources resources)
-      : samples_(samples),
-        threads_(resources.threads),
-        tree_(samples, threads_),
-        face_(tree_, resources.memory_limit) {}
-
-  bool minimise(std::vector<Knot> entering, double ridge, Index most_knots, Output out) override {
-    face_.ridge = ridge;
-    ActiveSet<Real, Order> method(face_);
-    do {
-      const bool finished = method.descend(std::move(entering), most_knots);
-      steps = method.steps;
-      if (!finished) return false;
-      entering = sweep_.emplace(face_, out.x, out.dual, threads_).violated();
-    } while (!entering.empty() && !method.is_stuck());
-    return true;
-  }
-
-  void solve_face(std::span<const Knot> knots, Output out) override {
-    face_.insert(knots);
-    face_.solve();
-    face_.find_costates();
-    sweep_.emplace(face_, out.x, out.dual, threads_);
-  }
-
-  std::vector<Knot> knots() const override { return face_.knots(); }
-
-  void write_coef(double* coef) const override {
-    for (Index j = 1; j < face_.count(); ++j) {
-      const Index row = face_.pieces[j].start - 1;
-      coef[row] = samples_.gain * samples_.scales[row] * rounded(face_.pieces[j].jump);
-    }
-  }
-
-  void write_states(double* states) const override {
-    for (const auto& piece : face_.pieces) {
-      *states++ = rounded(piece.state[0] + samples_.level);
-      for (int m = 1; m < samples_.order; ++m) *states++ = rounded(piece.state[m]);
-    }
-  }
-
-  Judgement judge() override { return Certificate<Real, Order>(face_, *sweep_).judge(); }
-
- private:
-  const Samples& samples_;
-  int threads_;
-  Tree<Real, Order> tree_;
-  Face<Real, Order> face_;
-  std::optional<Sweep<Real, Order>> sweep_;
-};
-
-template <class Real>
-std::unique_ptr<Solver> make_solver(const Samples& samples, Resources resources) {
-  switch (samples.order) {
-    case 2:
-      return std::make_unique<SolverIn<Real, 2>>(samples, resources);
-    case 3:
-      return std::make_unique<SolverIn<Real, 3>>(samples, resources);
-    case 4:
-      return std::make_unique<SolverIn<Real, 4>>(samples, resources);
-    default:  // a high order needs the digits, and a low one has a faster solver
-      return std::make_unique<SolverIn<DoubleDouble<double>, 0>>(samples, resources);
-  }
-}
+// Orders without code of their own get double-double in place of double.
+std::unique_ptr<Solver> make_solver(Precision precision, const Samples& samples,
+                                    Resources resources);
 
 }  // namespace opreg::knots

@@ -22,6 +22,7 @@ struct Squares {
   // Adds weight·(row·z − target)².
   [[gnu::always_inline]] void add(Real weight, State row, Real target) {
     const Real one = constant<Real>(1);
+#pragma GCC unroll 4
     for (int m = order() - 1; m >= 0; --m) {
       const Real entry = row[m], weighted = weight * entry, pivot = pivots[m] + weighted * entry;
       const auto seen = rounded(pivot) > std::numeric_limits<double>::min();
@@ -41,6 +42,7 @@ struct Squares {
 
   // Adds the squares of a later state, which is transitionᵀ·z.
   void add(const Squares& later, const Triangle<Real, Order>& transition) {
+#pragma GCC unroll 4
     for (int m = order() - 1; m >= 0; --m) {
       if (rounded(later.pivots[m]) == 0) continue;
       State row(order());

@@ -118,37 +118,48 @@ class Sweep {
   // size.
   template <bool kForward>
   double advance(Index j, Front& front, Index other, double limit, double size, double roundoff) {
+    while (true) {
+      const auto [next, is_doubtful] = stride<kForward>(j, front, other, limit, size, roundoff);
+      if (!is_doubtful) return next;
+      const double bound = samples_.bound(front.site), noise = roundoff * front.terms.back();
+      note(front, front.peak(front.site, front.costate.back(), bound, noise));
+    }
+  }
+
+  // As far as the next doubtful row. It makes no calls, so that the sums stay in registers.
+  template <bool kForward>
+  [[gnu::noinline]] std::pair<double, bool> stride(Index j, Front& front, Index other, double limit,
+                                                   double size, double roundoff) {
     const Piece<Real, Order>& piece = face_.pieces[j];
     const Samples samples = samples_;
     const Polynomial<Real, Order> polynomial(piece.state, samples.t + piece.start);
-    const Side<Real, Order> side = front;
-    double *const x = x_, *const dual = dual_, misfit = 0;
+    const Real base = front.base;
+    double *const x = x_, *const dual = dual_, misfit = 0, next_size = 0;
     State costate = front.costate;
-    Sizes terms = front.terms, next = terms;
+    Sizes terms = front.terms;
     Index site = front.site;
-    while (site != other) {
+    bool is_doubtful = false;
+    while (site != other && !is_doubtful) {
       const Index i = kForward ? site : site - 1;
       const double weight = samples.weights[i];
+      Sizes next = terms;
       pass_sample<kForward, 1>(next, samples.t + i, weight * size);
-      if (next.back() > limit) break;
+      if ((next_size = next.back()) > limit) break;
       terms = next, site += kForward ? 1 : -1;
       const Real value = polynomial(samples.t[i]), residual = samples.value<Real>(i) - value;
       pass_sample<kForward>(costate, samples.t + i, residual * weight);
       x[i] = rounded(value + samples.level);
       misfit += weight * rounded(residual) * rounded(residual);
       if (site == other || site > samples.rows()) continue;
-      dual[site - 1] = rounded(costate.back() + side.base);
-      const double bound = samples.bound(site), noise = roundoff * terms.back();
-      if (side.excess(costate.back(), bound) > -noise) [[unlikely]] {
-        note(front, side.peak(site, costate.back(), bound, noise));
-      }
+      dual[site - 1] = rounded(costate.back() + base);
+      is_doubtful = excess_over(samples.bound(site), base, costate.back()) > -roundoff * next_size;
     }
     front.costate = costate, front.terms = terms, front.site = site;
     records[j].misfit += misfit;
-    return next.back();
+    return {next_size, is_doubtful};
   }
 
-  [[gnu::noinline]] static void note(Front& front, Peak peak) {
+  static void note(Front& front, Peak peak) {
     if (std::abs(peak.site - front.last_doubtful) > 1 || peak.sign != front.peaks.back().sign) {
       front.peaks.push_back(peak);
     }

@@ -67,7 +67,7 @@ class Tree {
     constexpr int kTaskHeight = std::countr_zero<std::size_t>(kSamplesPerTask / kBlock);
     run_tasks((blocks >> kTaskHeight) + 1, threads, 1, [&](Index task) {
       const Index first = task << kTaskHeight, last = std::min(blocks, (task + 1) << kTaskHeight);
-      for (Index block = first; block < last; block += kLanes) summarise_blocks(block, last);
+      summarise_blocks(first, last);
       for (int h = 1; h <= kTaskHeight; ++h) join_cells(h, first >> h, last >> h);
     });
     for (int h = kTaskHeight + 1; blocks >> h; ++h) join_cells(h, 0, blocks >> h);
@@ -83,14 +83,9 @@ class Tree {
   Run summary(Index start, Index end) const {
     const Cover cover(start, end);
     Run run(samples_.order);
-    const auto append_samples = [&](Index first, Index last) {
-      for (Index i = first; i < last; ++i) {
-        run.append(samples_.t + i, samples_.weights[i], samples_.template value<Real>(i));
-      }
-    };
-    append_samples(start, cover.head_end);
+    append_samples(run, start, cover.head_end);
     cover.for_each_cell([&](Cell cell) { run.append((*this)[cell]); });
-    append_samples(cover.tail_start, end);
+    append_samples(run, cover.tail_start, end);
     return run;
   }
 
@@ -107,8 +102,25 @@ class Tree {
  private:
   using Lanes = std::conditional_t<Machine<Real>, Pack, DoubleDouble<Pack>>;
 
-  // One block in each lane.
+  void append_samples(Run& run, Index first, Index last) const {
+    for (Index i = first; i < last; ++i) {
+      run.append(samples_.t + i, samples_.weights[i], samples_.template value<Real>(i));
+    }
+  }
+
   void summarise_blocks(Index first, Index last) {
+    if constexpr (std::same_as<Real, QuadDouble>) {
+      for (Index j = first; j < last; ++j)
+        append_samples(levels_[0][j], j * kBlock, (j + 1) * kBlock);
+    } else {
+      for (Index j = first; j < last; j += kLanes) summarise_in_lanes(j, last);
+    }
+    for (Index j = first; j < last && samples_.scale; ++j) {
+      least_scales_[0][j] = samples_.least_scale(j * kBlock, (j + 1) * kBlock + 1);
+    }
+  }
+
+  void summarise_in_lanes(Index first, Index last) {
     const int order = Order ? Order : samples_.order;
     const int count = static_cast<int>(std::min<Index>(kLanes, last - first));
     const auto across = [&](const auto& values, Index offset) {
@@ -142,8 +154,6 @@ class Tree {
     }
     run.misfit.remainder = lane_of(runs.misfit.remainder, lane);
     run.total_weight = lane_of(runs.total_weight, lane);
-    if (!samples_.scale) return;
-    least_scales_[0][block] = samples_.least_scale(block * kBlock, (block + 1) * kBlock + 1);
   }
 
   void join_cells(int height, Index first, Index last) {

@@ -1,7 +1,5 @@
 """The end of the path: the least λ at which the penalty vanishes, and the signal there."""
 
-import numpy as np
-
 from opreg._support.types import Floats
 from opreg.operators import structure_of
 from opreg.solvers._face.rank import has_independent_rows
@@ -10,6 +8,12 @@ from opreg.solvers._problem import Problem
 from opreg.solvers._route import solve
 from opreg.solvers._solution import Solution, warn_inexact
 
+# Past the end of the path for any operator with entries of a moderate size.
+_FAR, _GREATEST_LAM = 1e45, 1e308
+# Times √n, more than the relative rounding of a trend's dual. That solver would find the knot that
+# is left at a λ rounded down.
+_DUAL_ROUNDING = 1e-13
+
 
 def lam_max(problem: Problem) -> float:
     """min ‖u‖∞ over the dual solutions u = λy of the fit from ker D; `problem.lam` is ignored."""
@@ -17,6 +21,8 @@ def lam_max(problem: Problem) -> float:
         return grouped_lam_max(problem)
     end = _beyond_the_path(problem)
     upper = end.lam * float(abs(end.dual).max(initial=0))
+    if end.solver == "knots":
+        upper *= 1 + _DUAL_ROUNDING * problem.b.size**0.5
     if upper == 0 or problem.mode == "synthesis" or has_independent_rows(problem.operator):
         return upper  # there is only one u
 
@@ -39,9 +45,12 @@ def lam_max(problem: Problem) -> float:
 
 def _beyond_the_path(problem: Problem) -> Solution:
     heaviest = 1.0 if problem.weights is None else float(problem.weights.max())
-    return _checked(
-        problem._replace(lam=min(1e45 * heaviest * float(np.abs(problem.b).max() or 1.0), 1e308))
-    )
+    lam = heaviest * (problem.extent[2] or 1.0)
+    while True:  # the unit of a trend's positions can put the end anywhere
+        lam = min(_FAR * lam, _GREATEST_LAM)
+        end = _checked(problem._replace(lam=lam))
+        if lam == _GREATEST_LAM or not (end.exact and end.coef.any()):
+            return end
 
 
 def _checked(problem: Problem) -> Solution:

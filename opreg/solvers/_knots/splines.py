@@ -58,7 +58,7 @@ def dual(
         sums = -np.cumsum(sums * (grid.t[m : n + m] - grid.t[:n]))
     scale = grid.gain * (np.ones(rows) if grid.scale is None else grid.scale)
     places, drift = [-1, rows], [0.0, sums[rows]]
-    if knots is not None:
+    if knots is not None and known is not None:
         places[1:1], drift[1:1] = knots, sums[knots] - known * scale[knots]
     sums = sums[:rows] - np.interp(np.arange(rows), places, drift)
     return np.divide(sums, scale, out=np.zeros(rows), where=scale != 0)
