@@ -7,7 +7,7 @@ import numpy as np
 
 from opreg._support.memory import within_memory
 from opreg._support.native import core
-from opreg._support.types import Floats, Integers
+from opreg._support.types import Flags, Floats
 from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings, Verdict, from_kernel
 from opreg.solvers._backends import band
@@ -34,7 +34,7 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
     if not (spacing and for_any(is_dense)):
         return found
     if problem.is_batch:
-        return _with_dense_signals(problem, found, np.flatnonzero(is_dense), settings)
+        return _with_dense_signals(problem, found, is_dense, settings)
     if _suits_band(problem):
         has_last_word = _band_has_last_word(problem)
         found = band.BACKEND.solve(problem, start, settings._replace(x_only=False))
@@ -45,14 +45,17 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
 
 
 def _with_dense_signals(
-    batch: Problem, found: Candidate, dense: Integers, settings: Settings
+    batch: Problem, found: Candidate, dense: Flags, settings: Settings
 ) -> Candidate:
     """What the band solver cannot settle is left without a proof, to be solved alone."""
     if not (_band_has_last_word(batch) and _suits_band(batch)):
         return found
-    if dense.size == batch.count:
+    if dense.all():
         return band.BACKEND.solve(batch, None, settings)._replace(solver="band")
-    part = band.BACKEND.solve(batch.signals(dense), None, settings)
+    lam, weights = np.broadcast_to(batch.lam, dense.shape), batch.weights
+    weights = weights if weights is None or weights.ndim == 1 else weights[dense]
+    signals = batch._replace(b=batch.b[dense], lam=lam[dense], weights=weights)
+    part = band.BACKEND.solve(signals, None, settings)
     assert found.verdict is not None and part.verdict is not None
     for whole, values in zip((found.x, *found.verdict), (part.x, *part.verdict), strict=True):
         whole[dense] = values

@@ -42,7 +42,7 @@ def dimension(operator: Operator, support: Flags, observed: Flags | None = None)
     free = support if grid.scale is None else support | (grid.scale == 0)
     if observed is None:
         return grid.order + int(np.count_nonzero(free))
-    return core.spline_dimension(grid, np.flatnonzero(free), observed)
+    return core.spline_dimension(grid, np.flatnonzero(free).astype(np.int32), observed)
 
 
 def dual(
