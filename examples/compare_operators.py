@@ -1,6 +1,10 @@
-"""The paper's comparison of operators on Gibbs ripples, with analysis beside synthesis.
+"""
+Comparing operators
+===================
 
-Ripples are not white noise, so λ is given. A noisy signal follows, on which `compare` chooses λ.
+Which operator suits a signal? `opreg.compare` tries several. The first picture repeats the paper's
+comparison on Gibbs ripples, with analysis beside synthesis. Ripples are not random noise, so λ is
+given. The second is of a noisy signal, for which λ is chosen and the error estimated from the data.
 """
 
 from pathlib import Path
@@ -54,7 +58,7 @@ def compare_on_ripples(make, lam, paper, column) -> None:
 def compare_on_noise() -> plt.Figure:
     b, truth = noisy(1024)
     table = opreg.compare(b, ["tv", "fd4", "trend", "haar", "db4", "framelet_linear"], truth=truth)
-    print(f"\nnoisy plateaus, n = {b.size}, λ by SURE; risk and error are mean squares\n{table}")
+    print(f"\nnoisy plateaus, n = {b.size}, λ chosen; risk and error are mean squares\n{table}")
     figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
     opreg.ComparisonDisplay.from_comparison(table, ax=left)
     opreg.FitDisplay.from_solution(table.solutions[table.best], b, table.best, ax=right)

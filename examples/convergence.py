@@ -1,6 +1,10 @@
-"""The paper's comparison of DI, accelerated PDHG and ADMM on total variation.
+"""
+Exact and iterative solvers
+===========================
 
-DI runs in C++ and the other two in NumPy, so the steps compare more fairly than the times.
+An iterative solver creeps towards the minimiser, while an exact one arrives. This is the paper's
+comparison of its differential-inclusion method (DI) with accelerated PDHG and ADMM, on total
+variation. DI runs in C++ and the others in NumPy, so the steps compare more fairly than the times.
 """
 
 import warnings

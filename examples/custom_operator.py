@@ -1,7 +1,10 @@
-"""Register an operator that knows the signal: a damped oscillator that is struck now and then.
+"""
+An operator of your own
+=======================
 
-Free motion obeys xᵢ₊₁ − 2r·cos(ω)·xᵢ + r²·xᵢ₋₁ = 0, so with that recurrence as D, Dx is the force.
-A sparse Dx means few strikes, and the support of the solution says when they came.
+An operator that knows the physics beats a general one. This signal is a damped oscillator that is
+struck now and then. Free motion obeys xᵢ₊₁ − 2r·cos(ω)·xᵢ + r²·xᵢ₋₁ = 0, so with that recurrence as
+D, Dx is the force. A sparse Dx means few strikes, and its nonzeros say when they came.
 """
 
 from pathlib import Path

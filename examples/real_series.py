@@ -1,7 +1,10 @@
-"""Three public-domain series from statsmodels: a level shift, gaps, and a trend.
+"""
+The Nile, CO2 and GDP
+=====================
 
-The Nile's flow at Aswan is from Cobb (1978), the Mauna Loa CO2 record from Keeling and Whorf, and
-US real GDP from the Federal Reserve Bank of St. Louis.
+Three real series show a shift in level, missing weeks, and a trend. The Nile's flow at Aswan is
+from Cobb (1978), the Mauna Loa CO2 record from Keeling and Whorf, and US real GDP from the Federal
+Reserve Bank of St. Louis. All are in the public domain, and come with statsmodels.
 """
 
 from pathlib import Path
@@ -42,8 +45,8 @@ def co2(whole_ax, detail_ax) -> None:
         ax.plot(fit.x[years][ppm[years].isna()], ".", color="C3", label="filled")
         ax.set_ylabel("ppm")
         ax.legend()
-    whole_ax.set_title("Mauna Loa CO2: quadratic trend, λ by SURE")
-    detail_ax.set_title("Mauna Loa CO2: the longest gap")
+    whole_ax.set_title("Mauna Loa CO2: quadratic trend, automatic λ")
+    detail_ax.set_title("Mauna Loa CO2: the longest missing stretch")
     detail_ax.tick_params(axis="x", labelrotation=30)
 
 

@@ -1,4 +1,10 @@
-"""Operators other than tv on a 2-D array: a roof on a slope, which tv turns into terraces."""
+"""
+A surface with slopes
+=====================
+
+Total variation favours flat regions, so it turns a slope into terraces. Other operators work on 2-D
+arrays too, and on this roof ``"trend"`` comes much closer to the truth.
+"""
 
 from pathlib import Path
 

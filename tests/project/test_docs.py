@@ -1,61 +1,96 @@
-"""The Python snippets of each page run, top to bottom, and its links lead somewhere. The
-examples and the docstrings run too."""
+"""The manual is true and whole: its snippets, docstrings and examples run, its links lead
+somewhere, and its contents leave nothing out."""
 
 import doctest
 import re
 import runpy
-import subprocess
-import sys
-from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import opreg
+from docs.refresh import DOCS, PAGES, SNIPPET, run
+from opreg.operators._registry import registry
 
-ROOT = Path(__file__).parents[2]
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-
-
-def _snippets(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-
-
-@pytest.mark.parametrize("name", [name for name, page in PAGES.items() if _snippets(page)])
-def test_snippets_run(name, tmp_path, monkeypatch):
-    # A process of its own, since a page may register operators or change the configuration.
-    monkeypatch.setenv("MPLBACKEND", "Agg")
-    prelude = f"import sys; sys.path.insert(0, {str(ROOT)!r})"
-    program = "\n".join([prelude, *_snippets(PAGES[name])])
-    result = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
-    assert result.returncode == 0, result.stderr.decode()
+ROOT = DOCS.parent
+TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
+EXAMPLES = [path for path in sorted(ROOT.glob("examples/*.py")) if "def main(" in path.read_text()]
 
 
-@pytest.mark.parametrize("name", PAGES)
-def test_links_lead_to_files(name):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", PAGES[name].read_text())
-    assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
+def _name(path):
+    return path.name
+
+
+@pytest.fixture(autouse=True)
+def _leave_no_trace():
+    """A snippet may register an operator, change the configuration or open a figure."""
+    registered = dict(registry)
+    plt.switch_backend("agg")
+    with opreg.config_context():
+        yield
+    plt.close("all")
+    registry.clear()
+    registry.update(registered)
+
+
+def _prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", TEXT[page])
+
+
+def _listed(page, directive):
+    """The entries of a page's directives of one kind, without their options and titles."""
+    blocks = re.findall(rf"(?ms)^```{{{directive}}}\n(.*?)^```", TEXT[page])
+    return re.findall(r"(?m)^(?:.*<| *)([\w/-]+)>?$", "".join(blocks))
+
+
+def _pages_under(page):
+    children = [DOCS / f"{name}.md" for name in _listed(page, "toctree") if "/" not in name]
+    return {page}.union(*map(_pages_under, children))
+
+
+def _anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", _prose(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if SNIPPET.search(TEXT[page])], ids=_name)
+def test_snippets_run_and_print_what_the_page_shows(page):
+    for snippet, printed in run(page):
+        assert snippet["printed"] in (None, printed), f"python -m docs.refresh docs/{page.name}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=_name)
+def test_links_lead_to_files_and_headings(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", _prose(page)):
+        target = (page.parent / file).resolve() if file else page
+        assert target.exists()
+        assert not anchor or anchor in _anchors(target), f"{target.name} has no #{anchor}"
+
+
+def test_the_contents_of_the_site_hold_every_page():
+    assert _pages_under(DOCS / "index.md") == set(DOCS.glob("*.md"))
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES["README.md"].read_text()
-    assert [name for name in PAGES if name != "README.md" and f"docs/{name}" not in readme] == []
+    # These only lead to other pages, or repeat a file that the README links to itself.
+    signposts = {"index.md", "details.md", "changelog.md"}
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", TEXT[ROOT / "README.md"]))
+    assert {page.name for page in DOCS.glob("*.md")} - signposts == linked - signposts
 
 
-@pytest.mark.parametrize("name", [n for n in opreg.__all__ if ">>>" in getattr(opreg, n).__doc__])
-def test_docstring_examples(name):
-    test = doctest.DocTestParser().get_doctest(
-        getattr(opreg, name).__doc__, vars(opreg), name, None, 0
-    )
-    assert doctest.DocTestRunner().run(test).failed == 0
+def test_the_reference_holds_every_public_name():
+    assert sorted(_listed(DOCS / "api.md", "eval-rst")) == sorted(opreg.__all__)
 
 
-# The demo has a step of its own in CI.
-EXAMPLES = {path.stem for path in ROOT.glob("examples/[!_]*.py")} - {"signals", "compare_operators"}
+@pytest.mark.parametrize("name", opreg.__all__)
+def test_a_public_name_has_an_example_that_runs(name):
+    public = getattr(opreg, name)
+    for test in doctest.DocTestFinder().find(public, name, module=False, globs=vars(opreg)):
+        assert doctest.DocTestRunner().run(test).failed == 0
 
 
-@pytest.mark.parametrize("name", sorted(EXAMPLES))
-def test_an_example_draws_its_picture(name, tmp_path, monkeypatch):
-    monkeypatch.setenv("MPLBACKEND", "Agg")
+@pytest.mark.parametrize("path", EXAMPLES, ids=_name)
+def test_an_example_draws_its_picture(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runpy.run_module(f"examples.{name}", run_name="__main__")
+    runpy.run_path(path, run_name="__main__")
     assert list(tmp_path.glob("output/*.png"))
