@@ -26,7 +26,7 @@ from opreg.operators import (
 )
 from opreg.solvers import Solution
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AnalysisDenoiser",

@@ -15,19 +15,17 @@ _BAR_STEPS = 100
 _LEAST_SHARE = 8  # rows for each thread between two steps of the bar
 
 
-def denoise_rows(method: Method, rows: Rows, progress: bool = False) -> Floats:
+def denoise_rows(method: Method, rows: Rows) -> Floats:
     """The minimisers, in the user's arrangement. A rule for λ is applied to each row alone."""
-    if not rows.b.size:  # a chunk of a Dask array, with nothing observed
-        return rows.restore(rows.b)
-    problem = method.problem(rows)
-    if progress or isinstance(method.lam, str):
-        x = _denoise_in_blocks(method, problem, rows.shape, progress)
+    problem, settings = method.problem(rows), method.settings
+    if problem.is_batch or method.rule or settings.progress:
+        x = _denoise_in_blocks(method, problem, rows.shape)
     else:
-        answer = minimise(problem, method.settings)
+        answer = minimise(problem, settings)
         x = answer.found.x
         if answer.exact is not True:
             method.warn_unless_solved(problem, answer.verdict.gap, answer.exact)
-    if rows.weights is not None:
+    if rows.weights is not None and problem.count:
         warn_of_loose_fills(problem, x, rows.name_of)
     return rows.restore(x)
 
@@ -44,17 +42,21 @@ def _with_chosen_lams(
     return problem._replace(lam=lams if problem.is_batch else float(lams[0]))
 
 
-def _denoise_in_blocks(method: Method, problem: Problem, shape: Shape, progress: bool) -> Floats:
+def _denoise_in_blocks(method: Method, problem: Problem, shape: Shape) -> Floats:
     count, settings = problem.count, method.settings
-    if progress and not problem.is_batch and tolerance(problem, settings):
-        progress, settings = False, settings._replace(progress=True)  # the back end has its own bar
+    if not count:  # a chunk of a Dask array, with nothing observed
+        return problem.b
+    # An iterative back end has its own bar for a lone signal.
+    progress = settings.progress and (problem.is_batch or not tolerance(problem, settings))
+    if progress:
+        settings = settings._replace(progress=False)
     size = max(count // _BAR_STEPS, _LEAST_SHARE * settings.threads) if progress else count
     choices: list[Choice] = []
     parts = []
     with progress_bar(count, "signal", progress) as advance:
         for first in range(0, count, size):
             block = problem.signals(slice(first, first + size))
-            if isinstance(method.lam, str):
+            if method.rule:
                 block = _with_chosen_lams(method, block, shape, choices)
             answer = minimise(block, settings)
             parts.append((answer.x, answer.verdict.gap, answer.exact))

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from opreg._api.channels import lone_signal
 from opreg._api.functions import dressed_like, solve_signal
-from opreg._api.method import Bounds, check_method, check_options
+from opreg._api.method import check_method, check_options
+from opreg._api.terms import Bounds, Constraints, LossLike
 from opreg._data.labels import align
 from opreg._selection.choice import noise_model
 from opreg._selection.error import ErrorEstimate
@@ -125,11 +126,15 @@ def compare(
     weights: ArrayLike | None = None,
     sigma: float | None = None,
     progress: bool = False,
+    loss: LossLike = "squared",
     bounds: Bounds | None = None,
+    constraints: Constraints | None = None,
     channel_axis: int | str | None = None,
     tol: float | None = None,
 ) -> Comparison:
     """Denoise one signal with each of several operators, and tabulate how well each does.
+
+    It also takes the parameters of `solve`, and `progress`, which shows a bar.
 
     Parameters
     ----------
@@ -138,7 +143,9 @@ def compare(
     truth : array-like, optional
         The clean signal, which adds the true error to the table.
 
-    The other parameters are those of `solve`, and `progress` shows a bar.
+    Returns
+    -------
+    Comparison
 
     Examples
     --------
@@ -149,7 +156,7 @@ def compare(
     'tv'
     """
     rows = lone_signal(b, weights, channel_axis)
-    options = check_options(mode, solver, sigma, tol, bounds)
+    options = check_options(mode, solver, sigma, tol, loss, bounds, constraints)
     methods = {
         label: check_method(rows.shape, spec, params, lam, options, channel_axis is not None)
         for label, (spec, params) in _labelled(operators).items()
@@ -159,7 +166,9 @@ def compare(
         if truth.shape != (shape := rows.restore(rows.b).shape):
             raise ValueError(f"truth has shape {truth.shape}: give it that of b, {shape}")
     # Risks can be compared only under one model of the noise.
-    models = (noise_model(m.problem(rows), rows.shape, m.sigma, m.lam) for m in methods.values())
+    models = (
+        noise_model(m.problem(rows), rows.shape, m.sigma, m.rule or m.lam) for m in methods.values()
+    )
     noise = min(models, key=lambda model: model.sigma)
     known = noise if options.sigma is None else options.sigma
 

@@ -32,6 +32,14 @@ class _Display:
         self.ax_, self.figure_ = ax, ax.figure
         return ax
 
+    def _shorten_dates(self) -> None:
+        """matplotlib writes dates in full by default, and they then overlap."""
+        from matplotlib.dates import AutoDateFormatter, ConciseDateFormatter
+
+        axis = self.ax_.xaxis
+        if isinstance(axis.get_major_formatter(), AutoDateFormatter):
+            axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
+
 
 class FitDisplay(_Display):
     """A plot of a 1-D signal, its fit and the fit's knots.
@@ -117,6 +125,7 @@ class FitDisplay(_Display):
         return display.plot(ax, **line_style)
 
     def plot(self, ax: Any = None, **line_style: Any) -> Self:
+        """Draw on `ax`, or on a new figure."""
         t, x = self._curve or (self.t, self.x)
         ax, samples = self._use(ax), np.arange(x.size)
         (self.data_,) = ax.plot(self.t, self.b, label="data", **_DATA_STYLE)
@@ -126,6 +135,7 @@ class FitDisplay(_Display):
         label = "knots" if self.knots.size else None
         (self.knots_,) = ax.plot(places, heights, "o", color="C3", markersize=4, label=label)
         ax.legend()
+        self._shorten_dates()
         return self
 
 
@@ -156,9 +166,11 @@ class PathDisplay(_Display):
 
     @classmethod
     def from_path(cls, path: SolutionPath, *, t: ArrayLike | None = None, ax: Any = None) -> Self:
+        """Make the display for a path, and draw it."""
         return cls(path, t=t).plot(ax)
 
     def plot(self, ax: Any = None, *, cmap: str = "viridis_r") -> Self:
+        """Draw on `ax`, or on a new figure."""
         ax, lams = self._use(ax), self.path.lams
         from matplotlib.cm import ScalarMappable
         from matplotlib.colors import LogNorm, Normalize
@@ -169,6 +181,7 @@ class PathDisplay(_Display):
         for line, colour in zip(self.lines_, colours.to_rgba(lams), strict=True):
             line.set_color(colour)
         self.colorbar_ = self.figure_.colorbar(colours, ax=ax, label="λ")
+        self._shorten_dates()
         return self
 
 
@@ -198,9 +211,11 @@ class RiskDisplay(_Display):
 
     @classmethod
     def from_path(cls, path: SolutionPath, *, ax: Any = None, **line_style: Any) -> Self:
+        """Make the display for a path, and draw it."""
         return cls(path).plot(ax, **line_style)
 
     def plot(self, ax: Any = None, **line_style: Any) -> Self:
+        """Draw on `ax`, or on a new figure."""
         ax, lams, risk = self._use(ax), self.path.lams, self.path.risk
         best = risk.argmin()
         (self.line_,) = ax.plot(lams, risk, **{"label": "estimated", **line_style})
@@ -239,9 +254,11 @@ class ComparisonDisplay(_Display):
 
     @classmethod
     def from_comparison(cls, comparison: Comparison, *, ax: Any = None) -> Self:
+        """Make the display for a comparison, and draw it."""
         return cls(comparison).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
+        """Draw on `ax`, or on a new figure."""
         ax, rows = self._use(ax), self.comparison.rows
         series: dict[str, list[Any]] = {"estimated": [row.risk for row in rows]}
         if rows[0].error is not None:

@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 from opreg import solvers
 from opreg._api.batch import denoise_rows
 from opreg._api.channels import axes_with_channels, channel_weights, lone_signal
-from opreg._api.method import Bounds, Method, check_method, check_options
+from opreg._api.method import Method, check_method, check_options
+from opreg._api.recall import method_for
+from opreg._api.terms import Bounds, Constraints, LossLike
 from opreg._data.containers import bare, is_lazy, signal_axes, values_of, wrap_like
 from opreg._data.fills import warn_of_loose_fills
 from opreg._data.labels import align, index_along, labels_of
-from opreg._data.rows import Rows, as_rows, layout_of
+from opreg._data.rows import Rows, as_rows
 from opreg._data.times import warn_of_ignored_times
-from opreg._support.checks import flag, require_samples, thread_count
+from opreg._support.checks import require_samples, thread_count
 from opreg._support.types import Mode, Shape
 from opreg.operators import OperatorLike
 from opreg.solvers import Problem, Solution
@@ -38,11 +40,15 @@ def denoise(
     axis: int | str | tuple[int | str, ...] | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
+    loss: LossLike = "squared",
     bounds: Bounds | None = None,
+    constraints: Constraints | None = None,
     channel_axis: int | str | None = None,
     tol: float | None = None,
 ) -> Any:
-    """Minimise ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ) for each signal in `b`.
+    """Remove the noise from a signal, or from each of many.
+
+    It minimises ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ) for each signal in `b`.
 
     Parameters
     ----------
@@ -72,8 +78,14 @@ def denoise(
         Threads to share the signals among; -1 for all. The result does not depend on it.
     progress : bool
         Show a progress bar, unless the result is lazy.
+    loss : "squared", "huber", "absolute", "poisson", "logistic", Huber or Quantile
+        What stands for the squared residual. "huber" and "absolute" resist outliers. "poisson" is
+        for counts and "logistic" for labels or proportions: there D acts on the logarithm or the
+        log-odds, and what comes back is the mean.
     bounds : (low, high), optional
         Limits on x, which hold to the last bit. Either may be None.
+    constraints : "increasing", "decreasing", "convex", "concave" or a list of them, optional
+        The shape that a 1-D signal must have, at the positions `t` if the operator has them.
     channel_axis : int or str, optional
         The axis of channels, such as colours, that share their edges or change points. All the
         other axes are then the signal, unless `axis` is given.
@@ -83,8 +95,9 @@ def denoise(
 
     Returns
     -------
-    x, in the container that `b` came in: float32 if `b` is, and otherwise float64. It is lazy if
-    `b` is. A result that is not exact, or misses `tol`, comes with a ConvergenceWarning.
+    x : the type of `b`
+        It is float32 if `b` is, and otherwise float64, and it is lazy if `b` is. A result that is
+        not exact, or misses `tol`, comes with a ConvergenceWarning.
 
     Examples
     --------
@@ -98,32 +111,40 @@ def denoise(
     array([0., 1., 2., 3.])
     """
     lazy = is_lazy(b)
-    values = bare(b) if lazy else values_of(b, "b")
-    require_samples(values.shape, "b")
-    if lazy and isnan(values.size):
-        raise ValueError(f"b has the unknown shape {b.shape}: call b.compute_chunk_sizes() first")
-    has_channels = channel_axis is not None
-    if has_channels:
-        axes = axes_with_channels(b, values.shape, channel_axis, axis)
-        weights = channel_weights(b, weights, values.shape, axes)
+    values = _lazy_values(b) if lazy else values_of(b, "b")
+    shape = values.shape
+    require_samples(shape, "b")
+    if channel_axis is None:
+        axes = signal_axes(b, shape, axis)
+        if weights is not None:
+            weights = align(b, weights, "weights", len(axes))
     else:
-        axes = signal_axes(b, values.shape, axis)
-        weights = None if weights is None else align(b, weights, "weights", len(axes))
-    is_brief = n_jobs is None and values.ndim == 1 and values.size < _BRIEF
-    options = check_options(
-        mode, solver, sigma, tol, bounds, 1 if is_brief else thread_count(n_jobs)
+        axes = axes_with_channels(b, shape, channel_axis, axis)
+        weights = channel_weights(b, weights, shape, axes)
+    threads = (
+        1 if n_jobs is None and len(shape) == 1 and shape[0] < _BRIEF else thread_count(n_jobs)
     )
-    shape = layout_of(values.shape, axes).shape
-    method = check_method(shape, operator, operator_params, lam, options, has_channels)
-    progress = progress is not False and flag(progress, "progress")
-    labels = labels_of(b)
+    method = method_for(
+        operator, operator_params, bounds, shape, axes, channel_axis is not None,
+        lam, mode, solver, sigma, tol, loss, constraints, threads, progress,
+    )  # fmt: skip
     if lazy:
-        from opreg._data.lazy import denoise_lazily
+        return wrap_like(b, _denoise_lazily(method, values, axes, weights, labels_of(b)))
+    return wrap_like(b, denoise_rows(method, as_rows(values, axes, weights, "b", labels_of(b))))
 
-        warn_of_ignored_times(index_along(labels, axes), method.operator)
-        work = partial(denoise_rows, method)
-        return wrap_like(b, denoise_lazily(values, axes, weights, labels, work))
-    return wrap_like(b, denoise_rows(method, as_rows(values, axes, weights, "b", labels), progress))
+
+def _lazy_values(b: Any) -> Any:
+    if isnan(bare(b).size):
+        raise ValueError(f"b has the unknown shape {b.shape}: call b.compute_chunk_sizes() first")
+    return bare(b)
+
+
+def _denoise_lazily(method: Method, values: Any, axes: Shape, weights: Any, labels: Any) -> Any:
+    from opreg._data.lazy import denoise_lazily
+
+    warn_of_ignored_times(index_along(labels, axes), method.operator)
+    method = dataclasses.replace(method, settings=method.settings._replace(progress=False))
+    return denoise_lazily(values, axes, weights, labels, partial(denoise_rows, method))
 
 
 def solve(
@@ -136,7 +157,9 @@ def solve(
     operator_params: Mapping[str, Any] | None = None,
     weights: ArrayLike | None = None,
     sigma: float | None = None,
+    loss: LossLike = "squared",
     bounds: Bounds | None = None,
+    constraints: Constraints | None = None,
     channel_axis: int | str | None = None,
     tol: float | None = None,
 ) -> Solution:
@@ -160,7 +183,7 @@ def solve(
     (True, 2)
     """
     rows = lone_signal(b, weights, channel_axis)
-    options = check_options(mode, solver, sigma, tol, bounds)
+    options = check_options(mode, solver, sigma, tol, loss, bounds, constraints)
     method = check_method(
         rows.shape, operator, operator_params, lam, options, channel_axis is not None
     )
@@ -189,10 +212,14 @@ def lam_max(
     mode: Mode = "analysis",
     operator_params: Mapping[str, Any] | None = None,
     weights: ArrayLike | None = None,
+    loss: LossLike = "squared",
     bounds: Bounds | None = None,
+    constraints: Constraints | None = None,
     channel_axis: int | str | None = None,
 ) -> float:
-    """The least λ at which Dx = 0, so that x is the least-squares fit to `b` from ker D.
+    """The least λ at which no jump or bend is left.
+
+    From there on Dx = 0, and x is the best fit to `b` from ker D.
 
     The parameters are those of `solve`. It costs one solve, or several if D is redundant.
 
@@ -205,7 +232,7 @@ def lam_max(
     array([0.5, 0.5, 0.5, 0.5])
     """
     rows = lone_signal(b, weights, channel_axis)
-    options = check_options(mode, bounds=bounds)
+    options = check_options(mode, loss=loss, bounds=bounds, constraints=constraints)
     method = check_method(
         rows.shape, operator, operator_params, 0.0, options, channel_axis is not None
     )

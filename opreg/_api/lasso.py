@@ -20,7 +20,9 @@ from opreg.solvers import (
 
 
 def lasso(A: Any, b: ArrayLike, lam: float) -> Solution:
-    """Minimise ‖z‖₁ + ‖Az − b‖²/(2λ) exactly.
+    """Explain data by a few columns of a matrix.
+
+    It minimises ‖z‖₁ + ‖Az − b‖²/(2λ) exactly.
 
     Parameters
     ----------

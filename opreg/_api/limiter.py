@@ -71,7 +71,8 @@ def tv_limit(
 
     Returns
     -------
-    A new object like `u`: float32 if `u` is, otherwise float64.
+    x : the type of `u`
+        A new object: float32 if `u` is, and otherwise float64.
 
     Examples
     --------

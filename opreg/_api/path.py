@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from opreg import solvers
 from opreg._api.channels import lone_signal
-from opreg._api.method import Bounds, check_method, check_options
+from opreg._api.method import check_method, check_options
+from opreg._api.terms import Bounds, Constraints, LossLike
 from opreg._data.containers import result_dtype
 from opreg._data.fills import warn_of_loose_fills
 from opreg._selection.choice import noise_level, noise_model, noise_threshold
@@ -24,18 +25,22 @@ from opreg.solvers import Problem
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolutionPath:
-    """What `solve_path` returns.
+    """The fits to one signal at many λ.
 
     Attributes
     ----------
-    lams : the values of λ, falling.
-    x : an array with the signal for each λ along its first axis.
-    df : the degrees of freedom.
-    sure : Stein's estimate of the mean squared error under white noise; it can be negative.
-    exact : whether each certificate holds.
-    sigma : the noise level behind `sure`.
-    risk : the estimate that ``lam="auto"`` goes by. It is `sure` if the noise was found white.
-    noise : what the noise was found to be, in words.
+    lams : ndarray
+        The values of λ, falling. The other arrays have an entry for each.
+    x : ndarray
+        The fits, along the first axis.
+    df, exact : ndarray
+        The degrees of freedom, and whether each certificate holds.
+    risk : ndarray
+        The estimate of the mean squared error that ``lam="auto"`` goes by.
+    noise : str
+        What the noise was found to be, in words. If it is white, `risk` is `sure`.
+    sure, sigma : ndarray and float
+        Stein's estimate under white noise, which can be negative, and the noise level behind it.
 
     Examples
     --------
@@ -80,11 +85,15 @@ def solve_path(
     weights: ArrayLike | None = None,
     sigma: float | None = None,
     progress: bool = False,
+    loss: LossLike = "squared",
     bounds: Bounds | None = None,
+    constraints: Constraints | None = None,
     channel_axis: int | str | None = None,
     tol: float | None = None,
 ) -> SolutionPath:
     """Solve one signal at many λ, each from the answer before.
+
+    It also takes the parameters of `solve`, and `progress`, which shows a bar.
 
     Parameters
     ----------
@@ -94,7 +103,9 @@ def solve_path(
     n_lams : int
         How many there are by default.
 
-    The other parameters are those of `solve`, and `progress` shows a bar.
+    Returns
+    -------
+    SolutionPath
 
     Examples
     --------
@@ -104,7 +115,7 @@ def solve_path(
            [0.25, 0.25, 0.75, 0.75]])
     """
     rows = lone_signal(b, weights, channel_axis)
-    options = check_options(mode, solver, sigma, tol, bounds)
+    options = check_options(mode, solver, sigma, tol, loss, bounds, constraints)
     method = check_method(
         rows.shape, operator, operator_params, 0.0, options, channel_axis is not None
     )
@@ -123,7 +134,7 @@ def solve_path(
         for k, lam in enumerate(grid.tolist()):
             fit = solvers.solve(problem._replace(lam=lam), method.settings, start=fit)
             x[k], df[k], plain[k] = rows.restore(fit.x), fit.df, sure(problem, fit, sigma)
-            risk[k] = estimate.risk(fit) if noise.kind else plain[k]
+            risk[k] = estimate.risk(fit) if noise.kind or problem.loss else plain[k]
             exact[k], gap[k] = fit.exact, fit.gap
             advance(1)
     method.warn_unless_solved(problem, gap, exact)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from opreg import solvers
 from opreg._api.forward import as_forward
-from opreg._api.method import check_bounds, check_tol
+from opreg._api.method import check_tol
+from opreg._api.terms import check_bounds
 from opreg._data.containers import values_of, wrap_like
 from opreg._selection.inverse import choose_inverse_lam
 from opreg._support.checks import (

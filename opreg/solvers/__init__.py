@@ -14,6 +14,7 @@ from opreg.solvers._lasso.dictionary import (
     SparseDictionary,
 )
 from opreg.solvers._lasso.working_set import solve_lasso
+from opreg.solvers._loss import Huber, Loss, Quantile, Repeats, as_constraints, as_loss
 from opreg.solvers._presolve.mode import simplest_mode
 from opreg.solvers._problem import Problem
 from opreg.solvers._regression import solve_regression
@@ -26,13 +27,19 @@ __all__ = [
     "DenseDictionary",
     "Dictionary",
     "Forward",
+    "Huber",
     "InverseProblem",
+    "Loss",
     "Problem",
     "ProductDictionary",
+    "Quantile",
+    "Repeats",
     "Restoration",
     "Settings",
     "Solution",
     "SparseDictionary",
+    "as_constraints",
+    "as_loss",
     "check_solver",
     "is_exactly_solvable",
     "lam_max",

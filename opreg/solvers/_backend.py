@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from opreg._support.types import Floats, PerSignal
 from opreg.solvers._problem import Problem
@@ -18,6 +18,8 @@ class Settings(NamedTuple):
     x_only: bool = False  # whether coef and the dual may be left out
     tol: float | None = None  # the gap at which an iterative back end stops; None for its default
     progress: bool = False  # whether such a back end shows a bar
+    # The route itself, for a back end that takes extensions and poses plain problems on its way.
+    route: Callable[[Problem, Settings, Candidate | None], Any] | None = None
 
 
 class Verdict(NamedTuple):
@@ -38,13 +40,15 @@ class Candidate(NamedTuple):
     verdict: Verdict | None = None  # None if it has converged, but another back end must prove that
     history: dict[str, Floats] | None = None  # "objective" and "time", one entry a step
     solver: str | None = None  # if the back end handed the work to another
+    eta: Floats | None = None  # what D acts on, if a loss makes that other than x
+    state: Any = None  # whatever else the back end wants to find in a start
 
 
 def from_kernel(solved: tuple) -> Candidate:
     """For what `solve_signals` in native/bindings/batch.hpp returns."""
     x, coef, dual, steps, verdict = solved
     new = tuple.__new__  # a named tuple's own constructor is thrice as slow
-    return new(Candidate, (x, coef, dual, steps, new(Verdict, verdict), None, None))
+    return new(Candidate, (x, coef, dual, steps, new(Verdict, verdict), None, None, None, None))
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,6 @@
 """All that can be decided about a solve without looking at the values of b."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings
@@ -15,7 +14,8 @@ from opreg.solvers._presolve.units import Units
 from opreg.solvers._problem import Problem, for_any
 
 
-class Plan(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Plan:
     steps: tuple[type[Step], ...]  # in order; each is taken only if the data need it
     backend: Backend
     needs_fill: bool  # whether `fill_missing` must choose among the minimisers
@@ -23,10 +23,13 @@ class Plan(NamedTuple):
 
 def plan_for(problem: Problem, solver: str) -> Plan:
     """Kept with the operator, where it depends on nothing else."""
-    if problem.weights is not None or problem.bounds or for_any(problem.lam == 0):
-        return _make_plan(problem, solver)
-    structure, key = structure_of(problem.operator), ("plan", problem.mode, solver)
-    return structure.remember(key, lambda: _make_plan(problem, solver))
+    at_zero = problem.lam == 0.0
+    is_plain = problem.weights is problem.loss is problem.bounds is None and not problem.constraints
+    if is_plain and (at_zero is False or not for_any(at_zero)):
+        return structure_of(problem.operator).remember(
+            (solver, problem.mode), lambda: _make_plan(problem, solver)
+        )
+    return _make_plan(problem, solver)
 
 
 def _make_plan(problem: Problem, solver: str) -> Plan:

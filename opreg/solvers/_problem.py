@@ -9,11 +9,12 @@ from typing import Any
 from opreg._support.native import core
 from opreg._support.types import Floats, Mode, PerSignal
 from opreg.operators import Operator, structure_of
+from opreg.solvers._loss import Repeats
 
 
 @dataclass(slots=True, eq=False)
 class Problem:
-    """min ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ), or its synthesis form, for one signal or for a batch.
+    """min ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ), or a variant of it, for one signal or for a batch.
 
     A signal is flat, and a batch has one a row. `lam` and `weights` may have that leading axis too,
     or be shared by the signals. The arrays are contiguous, finite float64, and may be the user's
@@ -30,11 +31,15 @@ class Problem:
     mode: Mode = "analysis"
     # min b, max b and max|b|. They are measured here, unless the caller has done so.
     extent: tuple[PerSignal, ...] = ()
+    loss: Any = None  # a Loss, or for a batch perhaps a tuple of them; None for the squared one
     bounds: tuple[float, float] | None = None  # on x; an open end is infinite
+    constraints: tuple[str, ...] = ()
+    repeats: Repeats | None = None  # tied observations, under a loss that cannot merge them
     is_batch: bool = field(init=False)
 
     def __post_init__(self) -> None:
-        self.extent = self.extent or core.extent(self.b)
+        if not self.extent:
+            self.extent = core.extent(self.b)
         self.is_batch = self.b.ndim > 1
 
     @property
@@ -48,19 +53,21 @@ class Problem:
     @property
     def extensions(self) -> set[str]:
         """What it has beyond the plain problem, which only some back ends take."""
-        has = {"groups": structure_of(self.operator).grouping, "bounds": self.bounds}
-        return {name for name, value in has.items() if value is not None}
+        has = {"loss": self.loss, "bounds": self.bounds, "constraints": self.constraints}
+        has["groups"] = structure_of(self.operator).grouping is not None
+        return {name for name, value in has.items() if value}
 
     def signals(self, which: int | slice) -> Problem:
         """One signal of a batch, or some. A lone signal is its own only one."""
-        if not self.is_batch:
+        if not self.is_batch or which == slice(0, len(self.b)):
             return self
         lam, weights = self.lam, self.weights
         if getattr(lam, "ndim", 0):
             lam = lam[which] if isinstance(which, slice) else float(lam[which])
         if weights is not None and weights.ndim > 1:
             weights = weights[which]
-        return self._replace(b=self.b[which], lam=lam, weights=weights)
+        loss = self.loss[which] if isinstance(self.loss, tuple) else self.loss
+        return self._replace(b=self.b[which], lam=lam, weights=weights, loss=loss)
 
     def _replace(self, **changes: Any) -> Problem:
         values = dict(zip(_FIELDS, _values_of(self), strict=True))

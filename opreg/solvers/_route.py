@@ -1,6 +1,6 @@
 """The one route from a problem to a certified answer: presolve, back end, judge, postsolve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ from opreg._support.config import MemoryLimitError
 from opreg._support.threads import map_on_threads
 from opreg._support.types import EPSILON, Floats, PerSignal
 from opreg.operators import structure_of
-from opreg.solvers._backend import Candidate, Settings, Verdict
+from opreg.solvers._backend import Backend, Candidate, Settings, Verdict
 from opreg.solvers._backends.choice import can_be_finished, choose_general, named
 from opreg.solvers._certificate.judge import is_exact, verdict_beside
 from opreg.solvers._certificate.stored import StoredPair
@@ -53,7 +53,7 @@ def solve(
     guess = None
     # In synthesis mode nothing chooses among the fills of missing samples, so a start would.
     if start is not None and not (problem.mode == "synthesis" and problem.has_missing):
-        guess = Candidate(start.x, start.coef, start.dual, 0)
+        guess = Candidate(start.x, start.coef, start.dual, 0, eta=start._eta, state=start._state)
     answer = minimise(problem, settings, guess)
     found, backend = answer.found, named(answer.solver)
     count = backend and backend.degrees_of_freedom
@@ -67,10 +67,12 @@ def solve(
         lam=problem.lam,
         n_steps=found.n_steps,
         solver=answer.solver,
-        _df=partial(count, problem, found, settings)
+        _df=partial(count, problem, found, settings._replace(route=minimise))
         if count
         else Face.of(problem, found.coef).dimension,
         history=found.history,
+        _eta=found.eta,
+        _state=found.state,
     )
 
 
@@ -102,38 +104,46 @@ def tolerance(problem: Problem, settings: Settings) -> float | None:
 
 
 def _follow(plan: Plan, problem: Problem, settings: Settings, start: Candidate | None) -> Answer:
-    steps, backend, needs_fill = plan
-    for kind in steps:
+    for kind in plan.steps:
         if (needed := kind.is_needed(problem)) is not False and for_any(needed):
-            rest = Plan(steps[steps.index(kind) + 1 :], backend, needs_fill)
-            return _take_step(kind, rest, problem, settings, start)
-
+            return _take_step(kind, plan, problem, settings, start)
+    backend = plan.backend
+    if backend.takes:
+        return _solve_extended(backend, problem, settings, start)
     found = backend.solve(problem, start, settings)
-    if backend.default_tol:
-        return Answer(found, False, backend.name)
+    if found.coef is None:  # x alone, which can be judged but not improved
+        return Answer(found, is_exact(problem.extent, found.verdict), backend.name)
     answer = _judged(problem, found, found.solver or backend.name)
-    if answer.found.coef is None:
-        return answer
     if answer.found.verdict is None:
         return _confirm(problem, settings, answer)
     if not answer.exact:
         if backend.is_final or not can_be_finished(problem, backend):
             return _with_stored_gap(problem, answer)
         return _finish(problem, settings, answer)
-    if needs_fill:
+    if plan.needs_fill:
         answer.found = fill_missing(problem, answer.found)
     return answer
 
 
+def _solve_extended(
+    backend: Backend, problem: Problem, settings: Settings, start: Candidate | None
+) -> Answer:
+    """No other back end could confirm, finish or fill the answer to such a problem."""
+    found = backend.solve(problem, start, settings._replace(route=minimise))
+    assert found.verdict is not None
+    exact = not backend.default_tol and bool(is_exact(problem.extent, found.verdict))
+    return Answer(found, exact, found.solver or backend.name)
+
+
 def _take_step(
-    kind: type[Step], rest: Plan, problem: Problem, settings: Settings, start: Candidate | None
+    kind: type[Step], plan: Plan, problem: Problem, settings: Settings, start: Candidate | None
 ) -> Answer:
     """Follows the rest of the plan on the problem that a presolve step poses, and undoes it."""
     if problem.is_batch and not kind.takes_batches:
         return _unsolved(problem)
     if not kind.keeps_verdict:
         settings = settings._replace(x_only=False)
-    step = kind(problem)
+    step, rest = kind(problem), replace(plan, steps=plan.steps[plan.steps.index(kind) + 1 :])
     answer = _follow(rest, step.posed, settings, start and step.pose_start(start))
     answer.found = step.restore(answer.found)
     if kind.keeps_verdict:
@@ -178,7 +188,7 @@ def _credited(problem: Problem, first: Answer, second: Answer) -> Answer:
 def _judged(problem: Problem, found: Candidate, solver: str) -> Answer:
     if found.verdict is None:
         return Answer(found, False, solver)
-    if found.coef is not None and not found.coef.any():
+    if not found.coef.any():
         found = _without_noise(problem, found, found.verdict)
     return Answer(found, is_exact(problem.extent, found.verdict), solver)  # type: ignore[arg-type]
 

@@ -21,18 +21,28 @@ class Solution:
 
     Attributes
     ----------
-    x : the signal.
-    coef : Dx in analysis mode and z in synthesis mode, with exact zeros off the support.
-    dual : y, as long as `coef`, with |y| ≤ 1 and y = sign(coef) on the support.
-    objective, gap : the objective, and the duality gap relative to it, recomputed from the inputs.
-    exact : whether the certificate holds.
-    lam : the λ that was used.
-    df : the degrees of freedom, computed when first read.
-    n_steps : the steps or iterations that the back end took.
-    solver : the name of that back end.
-    history : for "di", "pdhg" and "admm", the "objective" and the "time" in seconds at each step.
-    rule : how λ was chosen: "sure", "covariance", "cv" or "cv-1se". None if it was given.
-    noise, sigma : what that choice found the noise to be, in words, and its standard deviation.
+    x : array
+        The fit.
+    coef : ndarray
+        Dx in analysis mode and z in synthesis mode, with exact zeros off the support.
+    dual : ndarray
+        The dual variable: within [−1, 1], as long as `coef`, and equal to its sign on the support.
+    objective, gap : float
+        The objective, and the duality gap relative to it.
+    exact : bool
+        Whether the certificate holds.
+    lam : float
+        The λ that was used.
+    df : int
+        The degrees of freedom, computed when first read.
+    solver, n_steps : str and int
+        The back end that was used, and the steps or iterations that it took.
+    history : dict or None
+        For "di", "pdhg" and "admm", the "objective" and the "time" in seconds at each step.
+    rule : str or None
+        How λ was chosen: "sure", "covariance", "cv" or "cv-1se". None if it was given.
+    noise, sigma : str and float, or None
+        What that choice found the noise to be, in words, and its standard deviation.
 
     Examples
     --------
@@ -60,13 +70,15 @@ class Solution:
     rule: str | None = dataclasses.field(default=None, kw_only=True)
     noise: str | None = dataclasses.field(default=None, kw_only=True)
     sigma: float | None = dataclasses.field(default=None, kw_only=True)
+    _eta: Floats | None = dataclasses.field(default=None, kw_only=True, repr=False)
+    _state: Any = dataclasses.field(default=None, kw_only=True, repr=False)  # for a warm start
 
     @cached_property
     def df(self) -> int:
         return self._df() if callable(self._df) else self._df
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_df": self.df}
+        return {**self.__dict__, "_df": self.df, "_state": None}
 
 
 def warn_unless_solved(gap: PerSignal, exact: PerSignal, tol: float | None) -> None:

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from opreg._api.batch import denoise_rows
 from opreg._api.functions import solve_signal
 from opreg._api.method import Method, check_method, check_options
+from opreg._api.terms import Bounds, Constraints, LossLike
 from opreg._data.containers import has_short_rows, is_table, result_dtype, values_of, wrap_like
 from opreg._data.labels import align, labels_of
 from opreg._data.rows import Rows, as_rows
@@ -36,6 +37,9 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
     operator_params: Mapping[str, Any] | None
     sigma: float | None
     n_jobs: int | None
+    loss: LossLike
+    bounds: Bounds | None
+    constraints: Constraints | None
     _fitted_with_weights = False
     _added_attributes: ClassVar = dict.fromkeys(("rule_", "noise_", "sigma_"))
 
@@ -112,9 +116,8 @@ class _RowDenoiser(OneToOneFeatureMixin, TransformerMixin, VersionedEstimator):
         return self._method((self.n_features_in_,), self.operator_, self.lam_, None)
 
     def _method(self, shape: Shape, operator: Any, lam: Any, params: Any) -> Method:
-        options = check_options(
-            self.mode, self.solver, self.sigma, threads=thread_count(self.n_jobs)
-        )
+        terms, threads = (self.loss, self.bounds, self.constraints), thread_count(self.n_jobs)
+        options = check_options(self.mode, self.solver, self.sigma, None, *terms, threads)
         return check_method(shape, operator, params, lam, options)
 
     def _rows(self, X: Any, weights: ArrayLike | None, reset: bool = False) -> Rows:
@@ -193,7 +196,9 @@ class _OneSignalMixin:
 
 
 class AnalysisDenoiser(_OneSignalMixin, _RowDenoiser):
-    """Minimises ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ) for a 1-D signal, or for each row of a table.
+    """`denoise` as a scikit-learn transformer.
+
+    It minimises ‖Dx‖₁ + Σ wᵢ(xᵢ − bᵢ)²/(2λ) for a 1-D signal, or for each row of a table.
 
     The parameters are those of `denoise`, except that `fit` chooses one λ for all the rows, and
     that `weights` go to the methods. NaN marks a missing sample.
@@ -229,6 +234,9 @@ class AnalysisDenoiser(_OneSignalMixin, _RowDenoiser):
         operator_params: Mapping[str, Any] | None = None,
         sigma: float | None = None,
         n_jobs: int | None = None,
+        loss: LossLike = "squared",
+        bounds: Bounds | None = None,
+        constraints: Constraints | None = None,
     ) -> None:
         self.operator = operator
         self.lam = lam
@@ -237,10 +245,15 @@ class AnalysisDenoiser(_OneSignalMixin, _RowDenoiser):
         self.operator_params = operator_params
         self.sigma = sigma
         self.n_jobs = n_jobs
+        self.loss = loss
+        self.bounds = bounds
+        self.constraints = constraints
 
 
 class SynthesisDenoiser(_OneSignalMixin, _RowDenoiser):
-    """`AnalysisDenoiser` with the mode fixed: minimises ‖z‖₁ + the misfit of x in D†z + ker D.
+    """`AnalysisDenoiser` in synthesis mode, with the squared loss alone.
+
+    It minimises ‖z‖₁ + the misfit of x in D†z + ker D.
 
     Examples
     --------
@@ -250,7 +263,7 @@ class SynthesisDenoiser(_OneSignalMixin, _RowDenoiser):
     """
 
     __module__ = "opreg"  # the path that pickles record
-    mode = "synthesis"
+    mode, loss, bounds, constraints = "synthesis", "squared", None, None
 
     def __init__(
         self,

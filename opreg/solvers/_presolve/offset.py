@@ -27,7 +27,8 @@ class Offset(Step):
     @staticmethod
     def is_needed(problem: Problem) -> PerSignal:
         low, high, peak = problem.extent
-        return for_any(high - low < 0.5 * peak) and _is_far_from_zero(problem)
+        may_be = high - low < 0.5 * peak
+        return may_be is not False and for_any(may_be) and _is_far_from_zero(problem)
 
     def __init__(self, problem: Problem) -> None:
         self.level = problem.extent[0] * _is_far_from_zero(problem)

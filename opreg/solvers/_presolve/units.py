@@ -18,10 +18,9 @@ class Units(Step):
 
     @staticmethod
     def is_needed(problem: Problem) -> PerSignal:
-        extreme = _is_extreme(problem.extent[2])
         if problem.weights is None:
-            return extreme
-        return extreme | _is_extreme(core.extent(problem.weights)[2])
+            return _is_extreme(problem.extent[2])
+        return _is_extreme(problem.extent[2]) | _is_extreme(core.extent(problem.weights)[2])
 
     def __init__(self, problem: Problem) -> None:
         weights = problem.weights
