@@ -1,8 +1,9 @@
 """Lays users' data out as the solvers take it: finite float64, with weight 0 where missing."""
 
 import math
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +18,21 @@ _MOST_NAMED = 5  # signals in one message
 _LONG_SIDE = 16  # beside which an axis of a few entries is unlikely to be one of space
 
 
-class Layout(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Layout:
     """How signals lie in the user's array."""
 
     shape: Shape  # of one signal
     batch_shape: Shape
     order: Shape | None  # of the axes, with the signal's last; None if they already are
     flat_shape: Shape  # (n,) for a lone signal, and (count, n) for a batch
+    is_flat: bool  # whether the user's array has that shape and order already
 
     def flatten(self, array: Floats) -> Floats:
+        if self.is_flat:
+            return np.ascontiguousarray(array)
         array = np.ascontiguousarray(array if self.order is None else array.transpose(self.order))
-        return array if array.shape == self.flat_shape else array.reshape(self.flat_shape)
+        return array.reshape(self.flat_shape)
 
 
 @lru_cache(maxsize=256)
@@ -36,15 +41,17 @@ def layout_of(full_shape: Shape, axes: Shape) -> Layout:
     shape, batch_shape = (tuple(full_shape[axis] for axis in part) for part in (axes, others))
     order = None if others + axes == tuple(range(len(full_shape))) else others + axes
     count = (math.prod(batch_shape),) if others else ()
-    return Layout(shape, batch_shape, order, (*count, math.prod(shape)))
+    flat_shape = (*count, math.prod(shape))
+    return Layout(shape, batch_shape, order, flat_shape, not order and flat_shape == full_shape)
 
 
-class Rows(NamedTuple):
+@dataclass(slots=True)
+class Rows:
     """One flat signal, or a batch with one a row. The arrays may be the user's own."""
 
     b: Floats
     weights: Floats | None  # one row for all the signals, or a row for each
-    extent: tuple[PerSignal, PerSignal, PerSignal] | None  # of b, if it is at hand
+    extent: tuple[PerSignal, ...]  # of b; empty if it is not at hand
     layout: Layout
     name: str = "b"
     labels: list[Axis] | None = None  # for each axis of the user's array
@@ -79,17 +86,18 @@ class Rows(NamedTuple):
 
     def restore(self, x: Floats) -> Floats:
         """Rows like `b`, in the user's arrangement."""
-        shape, batch_shape, order, flat_shape = self.layout
+        layout = self.layout
         if self.present is not None:
             warn(
                 f"all samples of {self._names(np.flatnonzero(~self.present))} are missing (NaN, "
                 "masked, or with weights of zero), so the result is NaN there"
             )
-            solved, x = x, np.full(flat_shape, np.nan)
+            solved, x = x, np.full(layout.flat_shape, np.nan)
             x[self.present] = solved
-        if x.shape != batch_shape + shape:
-            x = x.reshape(batch_shape + shape)
-        return x if order is None else x.transpose(np.argsort(order))
+        if layout.is_flat:
+            return x
+        x = x.reshape(layout.batch_shape + layout.shape)
+        return x if layout.order is None else x.transpose(np.argsort(layout.order))
 
 
 def one_signal(b: Any, weights: Any) -> Rows:
@@ -128,7 +136,7 @@ def as_rows(
     if weights is not None:
         weights = _flat_weights(weights, values.shape, axes)
     extent = core.extent(b)
-    if math.isnan(extent[2].max() if b.ndim > 1 else extent[2]):
+    if math.isnan(extent[2].max() if layout.batch_shape else extent[2]):
         if (infinite := np.isinf(values)).any():
             raise ValueError(
                 f"{name} must not hold infinity, but {first_found(values, infinite, name)}: "
@@ -137,7 +145,7 @@ def as_rows(
         weights = np.where(np.isnan(b), 0.0, 1.0 if weights is None else weights)
     if weights is None or weights.all():
         return Rows(b, weights, extent, layout, name, labels)
-    return _without_missing(Rows(b, weights, None, layout, name, labels), is_part)
+    return _without_missing(Rows(b, weights, (), layout, name, labels), is_part)
 
 
 def _flat_weights(weights: Any, shape: Shape, axes: Shape) -> Floats:
@@ -169,7 +177,7 @@ def _without_missing(rows: Rows, is_part: bool) -> Rows:
     observed = np.broadcast_to(weights > 0, b.shape)
     present = np.asarray(observed.any(axis=-1))
     if present.all():
-        return rows._replace(b=_hold_through_missing(b, observed))
+        return replace(rows, b=_hold_through_missing(b, observed))
     if not (is_part or present.any()):
         raise ValueError(
             f"all samples of {rows.name} are missing (NaN, masked, or with weights of zero): "
@@ -177,7 +185,7 @@ def _without_missing(rows: Rows, is_part: bool) -> Rows:
         )
     b = _hold_through_missing(b[present], observed[present])
     weights = weights[present] if weights.ndim > 1 else weights
-    return rows._replace(b=b, weights=weights, present=present)
+    return replace(rows, b=b, weights=weights, present=present)
 
 
 def _hold_through_missing(b: Floats, observed: Flags) -> Floats:

@@ -51,6 +51,9 @@ class _Entry:
 _entries: dict[Hashable, _Entry] = {}
 _clock = count()
 
+# Called when an operator is dropped, so that nothing else keeps it alive.
+observers: list[Callable[[], None]] = []
+
 
 def recall(key: Hashable) -> Any:
     entry = _entries.get(key)
@@ -90,6 +93,12 @@ def trim() -> None:
             room, places = room - entry.nbytes, places - 1
         else:
             _entries.pop(key, None)
+            for observer in observers:
+                observer()
+
+
+def holds(operator: object) -> bool:
+    return any(entry.operator is operator for entry in _entries.copy().values())
 
 
 def total_bytes() -> int:
