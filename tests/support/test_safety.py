@@ -106,18 +106,18 @@ def test_a_fork_in_the_midst_of_threaded_work_can_solve():
 
 
 @pytest.mark.parametrize(
-    ("shape", "name", "lam"), [((60_000,), "trend", 1e30), ((60, 60), "trend", 1.0)]
+    ("shape", "lam", "solver"), [((60_000,), 1e30, "band"), ((60, 60), 1.0, "auto")]
 )
 def test_a_factor_beyond_the_limit_is_refused_until_the_limit_is_raised(
-    restored_config, shape, name, lam
+    restored_config, shape, lam, solver
 ):
     b = np.random.default_rng(0).standard_normal(shape)
-    operator = opreg.get_operator(name, shape)
+    operator = opreg.get_operator("trend", shape)
     opreg.set_config(memory_limit=2.5e6)
     with pytest.raises(MemoryError, match=r"factor.*MiB.*solver='pdhg'"):
-        opreg.solve(b, operator, lam)
+        opreg.solve(b, operator, lam, solver=solver)
     opreg.set_config(memory_limit=1e9)
-    assert opreg.solve(b, operator, lam).exact
+    assert opreg.solve(b, operator, lam, solver=solver).exact
 
 
 @pytest.mark.skipif(
