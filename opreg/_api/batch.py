@@ -5,7 +5,8 @@ import numpy as np
 from opreg._api.method import Method
 from opreg._data.fills import warn_of_loose_fills
 from opreg._data.rows import Rows
-from opreg._selection.choice import Choice, warn_of_choices
+from opreg._selection.choice import warn_of_choices
+from opreg._selection.rules import Choice
 from opreg._support.progress import progress_bar
 from opreg._support.threads import map_on_threads
 from opreg._support.types import Floats, Shape

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 from opreg._api.terms import Terms, check_terms
 from opreg._data.rows import Rows
 from opreg._data.times import warn_of_ignored_times
-from opreg._selection.choice import RULES, Choice, choose_lam, warn_of_choices
+from opreg._selection.choice import RULES, choose_lam, warn_of_choices
 from opreg._selection.noise import Noise
+from opreg._selection.rules import Choice
 from opreg._support.checks import check_mode, flag, non_negative_number
 from opreg._support.types import Mode, PerSignal, Shape
 from opreg.operators import Operator, across_channels, as_operator, require_ungrouped

@@ -13,9 +13,10 @@ from opreg._api.method import check_method, check_options
 from opreg._api.terms import Bounds, Constraints, LossLike
 from opreg._data.containers import result_dtype
 from opreg._data.fills import warn_of_loose_fills
-from opreg._selection.choice import noise_level, noise_model, noise_threshold
+from opreg._selection.choice import noise_level, noise_model
 from opreg._selection.error import ErrorEstimate
 from opreg._selection.risk import sure
+from opreg._selection.scale import noise_threshold
 from opreg._support.checks import flag, non_negative_array, whole_number
 from opreg._support.progress import progress_bar
 from opreg._support.types import Flags, Floats, Mode

@@ -4,6 +4,7 @@ The misfit understates the error by twice the covariance of the fit with the noi
 the fit is a projection H of the data, so that covariance is tr(HΣ): σ²·df for white noise.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -86,7 +87,9 @@ class Stein:
         ]
         self._variances = np.array([noise.sigma / self.unit for noise in noises]) ** 2
         self.at_zero = 2 * float(self._variances @ list(map(observed_count, problems)))
-        if any(noise.despiked is not None for noise in noises):
+        if problems[0].constraints or problems[0].bounds:
+            self.at_zero = math.inf
+        elif any(noise.despiked is not None for noise in noises):
             self.at_zero += self._misfit([problem.b for problem in problems])
 
     def __call__(self, lam: float) -> Score:

@@ -14,7 +14,15 @@ from opreg.solvers._lasso.dictionary import (
     SparseDictionary,
 )
 from opreg.solvers._lasso.working_set import solve_lasso
-from opreg.solvers._loss import Huber, Loss, Quantile, Repeats, as_constraints, as_loss
+from opreg.solvers._loss import (
+    Huber,
+    Loss,
+    PiecewiseLoss,
+    Quantile,
+    Repeats,
+    as_constraints,
+    as_loss,
+)
 from opreg.solvers._presolve.mode import simplest_mode
 from opreg.solvers._problem import Problem
 from opreg.solvers._regression import solve_regression
@@ -30,6 +38,7 @@ __all__ = [
     "Huber",
     "InverseProblem",
     "Loss",
+    "PiecewiseLoss",
     "Problem",
     "ProductDictionary",
     "Quantile",

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opreg._selection.correlation import Correlation, averaged, find_correlation
-from opreg._selection.level import flat_regions, robust_scale, thinned, white_level
+from opreg._selection.noise.correlation import Correlation, averaged, find_correlation
+from opreg._selection.noise.level import flat_regions, robust_scale, thinned, white_level
 from opreg._selection.series import ROUNDING, Series, channels_of, observed, observed_count, series_of
-from opreg._selection.spread import (
+from opreg._selection.noise.spread import (
     OUTLIER,
     is_narrowband,
     is_uneven,

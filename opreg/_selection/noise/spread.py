@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from opreg._selection.level import FRAME, NORMAL_MEDIAN, frame_spectra
+from opreg._selection.noise.level import FRAME, NORMAL_MEDIAN, frame_spectra
 from opreg._selection.series import Series
 from opreg._support.types import EPSILON, Flags, Floats
 
