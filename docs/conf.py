@@ -3,6 +3,9 @@
 import sys
 from pathlib import Path
 
+from docutils import nodes
+from sphinx import addnodes
+
 sys.path.insert(0, str(Path(__file__).parents[1]))  # the checkout's opreg, and the examples
 
 import opreg
@@ -22,6 +25,7 @@ extensions = [
 exclude_patterns = ["theme"]
 templates_path = ["theme"]
 highlight_language = "none"
+smartquotes = False  # "auto" is a string, to be copied as it is
 myst_heading_anchors = 3  # so that a link to a heading is the same here as in the repository
 
 default_role = "py:obj"  # `solve` in a docstring links to it
@@ -33,7 +37,9 @@ sphinx_gallery_conf = {
     "gallery_dirs": "generated/gallery",
     "filename_pattern": r"\.py$",
     "ignore_pattern": r"(__init__|signals)\.py$",
-    "within_subsection_order": "ExampleTitleSortKey",
+    "within_subsection_order": "NumberOfCodeLinesSortKey",  # the simplest first
+    "doc_module": "opreg",
+    "backreferences_dir": "generated/uses",
     "download_all_examples": False,
     "notebook_extensions": set(),
     "write_computation_times": False,
@@ -53,6 +59,7 @@ html_theme_options = {
     "navbar_align": "left",
     "footer_start": ["copyright"],
     "footer_end": [],
+    "secondary_sidebar_items": {"**": ["page-toc"], "generated/**": []},
 }
 copybutton_exclude = ".gp, .go"  # the prompts and the output of a docstring's example
 
@@ -62,5 +69,15 @@ def skip_scikit_learn(app, what, name, member, skip, options):
     return skip or (getattr(member, "__module__", None) or "").startswith("sklearn")
 
 
+def link_public_names(app, doctree):
+    """Markdown has no cross-references, so `denoise` in a page's prose is linked here."""
+    for code in list(doctree.findall(nodes.literal)):
+        name = code.astext().removeprefix("opreg.")
+        if name in opreg.__all__ and isinstance(code.parent, nodes.paragraph):
+            target = {"refdomain": "py", "reftype": "obj", "reftarget": f"opreg.{name}"}
+            code.replace_self(addnodes.pending_xref("", code.deepcopy(), **target))
+
+
 def setup(app):
+    app.connect("doctree-read", link_public_names)
     app.connect("autodoc-skip-member", skip_scikit_learn)
