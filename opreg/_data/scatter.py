@@ -144,6 +144,11 @@ class Scatter:
         """How many observations share a position with an earlier one."""
         return self.y.size - self.t.size
 
+    def shuffled(self) -> Floats:
+        """y in the order of the positions, and at random within a tie however it came sorted."""
+        draws = np.random.default_rng(0).random(self.y.size)
+        return self.y[np.lexsort((self.y, self.sample))][np.lexsort((draws, self.sample))]
+
     def spread(self) -> float:
         """σ at weight 1, from the differences within ties. No signal can enter it."""
         deviations = np.sqrt(self.weights) * (self.y - self.means[self.sample])

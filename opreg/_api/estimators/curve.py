@@ -1,13 +1,18 @@
-"""The curve through a fitted trend, in polynomial pieces."""
+"""The curve through a fitted trend: its polynomial pieces, and the mean that they stand for."""
+
+from math import factorial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PPoly
+from scipy.special import expit
 
-from opreg._support.types import EPSILON, Floats
+from opreg._support.types import EPSILON, Flags, Floats
 from opreg.operators import Operator
-from opreg.solvers import spline_pieces
+from opreg.solvers import Problem, spline_pieces
 
 _ROUNDING = 1024 * EPSILON  # of a polynomial that was computed, fitted and computed again
+_PIECE_ERROR = 1e-10  # of the range of x: a hundredth of what an exact result may be off by
 
 
 def knot_samples(coef: Floats, degree: int) -> np.ndarray:
@@ -26,7 +31,7 @@ def piecewise_polynomial(
     firsts = np.append(0, knot_samples(coef, degree))
     breaks = np.append(t[firsts], max(t[-1], np.nextafter(t[firsts[-1]], np.inf)))
     coefficients = np.zeros((degree + 1, firsts.size))
-    if not degree or x.min() == x.max():
+    if not degree:
         coefficients[-1] = x[firsts]
         return coefficients, breaks
     if operator.shape[0]:
@@ -39,6 +44,13 @@ def piecewise_polynomial(
         raised = np.roll(coefficients, -1, axis=0)
         raised[-1] = differences[:, m]
         coefficients = raised + coefficients * (breaks[:-1] - nodes[:, m])
+    # A piece through equal samples, as on a bound, is constant without any rounding.
+    starts, changes = (
+        np.append(0, np.flatnonzero(coef) + 1),
+        np.append(0, np.cumsum(x[1:] != x[:-1])),
+    )
+    flat = changes[starts] == changes[np.append(firsts[1:], -1)]
+    coefficients[:-1, flat], coefficients[-1, flat] = 0, x[starts[flat]]
     return coefficients, breaks
 
 
@@ -55,3 +67,49 @@ def _divided_differences(t: Floats, x: Floats) -> Floats:
     for m in range(1, x.size):
         x[m:] = (x[m:] - x[m - 1 : -1]) / (t[m:] - t[:-m])
     return x
+
+
+def mean_derivative(curve: PPoly, link: str, t: Floats, order: int) -> Floats:
+    """The derivative of this order of the mean μ, where the curve is η = link(μ).
+
+    The Taylor series of μ follows term by term from μ′ = μη′, or from μ′ = μ(1 − μ)η′.
+    """
+    if link == "identity":
+        return curve(t, order)
+    eta = curve(t)
+    slope = [curve(t, m + 1) / factorial(m) for m in range(order)]
+    mean, rest, gain = [np.exp(eta) if link == "log" else expit(eta)], [expit(-eta)], []
+    for m in range(order):
+        gain.append(mean[m] if link == "log" else _term_of_product(mean, rest, m))
+        mean.append(_term_of_product(gain, slope, m) / (m + 1))
+        rest.append(-mean[-1])
+    return mean[order] * factorial(order)
+
+
+def _term_of_product(left: list[Floats], right: list[Floats], m: int) -> Floats:
+    return np.sum([left[j] * right[m - j] for j in range(m + 1)], axis=0)
+
+
+class Limits(NamedTuple):
+    """What holds exactly at the samples, and what the rounding of the pieces must not undo."""
+
+    low: float
+    high: float
+    direction: int  # 1 for an increasing curve, −1 for a decreasing one, and otherwise 0
+    rounding: float
+
+    @classmethod
+    def of(cls, problem: Problem, x: Floats) -> "Limits":
+        direction = ("increasing" in problem.constraints) - ("decreasing" in problem.constraints)
+        rounding = _PIECE_ERROR * np.ptp(x) + 16 * EPSILON * abs(x).max()
+        return cls(*(problem.bounds or (-np.inf, np.inf)), direction, float(rounding))
+
+    def on_values(self, t: Floats, values: Floats) -> Floats:
+        if self.direction:
+            order, highest = np.argsort(self.direction * t), np.empty_like(values)
+            highest[order] = np.maximum.accumulate(values[order])
+            values = np.where(values >= highest - self.rounding, highest, values)
+        return np.clip(values, self.low, self.high)
+
+    def clips(self, values: Floats) -> Flags:
+        return (values < self.low - self.rounding) | (values > self.high + self.rounding)
