@@ -39,11 +39,12 @@ def set_config(*, memory_limit: float | None = None, cache_bytes: float | None =
 
     Examples
     --------
-    >>> before = get_config()
-    >>> set_config(memory_limit=16e9)
-    >>> get_config()["memory_limit"]
+    >>> import opreg
+    >>> before = opreg.get_config()
+    >>> opreg.set_config(memory_limit=16e9)
+    >>> opreg.get_config()["memory_limit"]
     16000000000
-    >>> set_config(**before)
+    >>> opreg.set_config(**before)
     """
     given = _checked(memory_limit=memory_limit, cache_bytes=cache_bytes)
     blocks = _own_blocks()
@@ -67,8 +68,9 @@ def config_context(
 
     Examples
     --------
-    >>> with config_context(cache_bytes=0):
-    ...     get_config()["cache_bytes"]
+    >>> import opreg
+    >>> with opreg.config_context(cache_bytes=0):
+    ...     opreg.get_config()["cache_bytes"]
     0
     """
     block, given = object(), _checked(memory_limit=memory_limit, cache_bytes=cache_bytes)
@@ -86,7 +88,8 @@ def get_config() -> Limits:
 
     Examples
     --------
-    >>> sorted(get_config())
+    >>> import opreg
+    >>> sorted(opreg.get_config())
     ['cache_bytes', 'memory_limit']
     """
     return _DEFAULTS | chosen_limits()

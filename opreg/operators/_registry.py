@@ -35,7 +35,8 @@ def list_operators() -> list[str]:
 
     Examples
     --------
-    >>> "tv" in list_operators()
+    >>> import opreg
+    >>> "tv" in opreg.list_operators()
     True
     """
     return sorted(registry.copy())
@@ -68,10 +69,11 @@ def register_operator(name: str, factory: Any = None) -> Any:
     Examples
     --------
     >>> import numpy as np
-    >>> @register_operator("third_difference")
+    >>> import opreg
+    >>> @opreg.register_operator("third_difference")
     ... def third_difference(n):
     ...     return np.diff(np.eye(n), 3, axis=0)
-    >>> get_operator("third_difference", 10).shape
+    >>> opreg.get_operator("third_difference", 10).shape
     (7, 10)
     """
     if not isinstance(name, str) or not name:
