@@ -78,11 +78,12 @@ def _dot_test(forward: Forward) -> float:
         u, x = (generator.standard_normal(size) for size in forward.shape)
         forth, back = forward.apply(x), forward.adjoint(u)
         left, right = u @ forth, x @ back
-        worst = max(worst, abs(left - right) / (linalg.norm(forth) + linalg.norm(back) or 1.0))
+        size = float(linalg.norm(forth) + linalg.norm(back)) or 1.0
+        worst = max(worst, abs(float(left - right)) / size)
         if worst > _DOT_TOLERANCE:
             raise ValueError(
                 f"forward fails the dot test: for random x and u, u·(Ax) is {left:.6g} but x·(Aᵀu) "
                 f"is {right:.6g}. Its rmatvec must be the adjoint of its matvec, not the inverse: "
                 "check the scale, the flip of a kernel, and the treatment of the boundary"
             )
-    return float(worst)
+    return worst

@@ -41,7 +41,9 @@ def restore(
     tol: float | None = None,
     progress: bool = False,
 ) -> Solution:
-    """Recover x from measurements b ≈ Ax, by minimising ‖Dx‖₁ + Σ wᵢ((Ax)ᵢ − bᵢ)²/(2λ).
+    """Recover a signal or an image from blurred or indirect measurements.
+
+    For measurements b ≈ Ax, it minimises ‖Dx‖₁ + Σ wᵢ((Ax)ᵢ − bᵢ)²/(2λ).
 
     Parameters
     ----------
@@ -52,7 +54,7 @@ def restore(
         A, which acts on the flattened x. A SciPy or PyLops LinearOperator is only ever multiplied,
         and its adjoint is checked by a dot test.
     operator : str, Operator, callable or matrix
-        D. See `list_operators`.
+        The matrix D, or its name in `list_operators`.
     lam : float or "auto"
         λ. "auto" matches the residual to `sigma`, allowing for the degrees of freedom of the fit.
         Without `sigma` it uses generalised cross-validation.
@@ -87,8 +89,9 @@ def restore(
     --------
     Four samples are recovered from three averages of neighbours.
 
+    >>> import opreg
     >>> averages = [[0.5, 0.5, 0, 0], [0, 0.5, 0.5, 0], [0, 0, 0.5, 0.5]]
-    >>> restore([1, 2, 3], averages, "tv", 0.01).x
+    >>> opreg.restore([1, 2, 3], averages, "tv", 0.01).x
     array([1.01, 1.01, 2.99, 2.99])
     """
     real_forward, is_complex = as_forward(forward)
@@ -113,7 +116,7 @@ def _solve(
     tol: float | None,
     progress: bool,
 ) -> Solution:
-    restoration = None
+    restoration, chosen = None, lam is None
     if lam is None:
         restoration = Restoration(problem)
         lam = choose_inverse_lam(restoration, sigma)
@@ -128,7 +131,10 @@ def _solve(
         tol = tol or solvers.DEFAULT_TOL
         solution = (restoration or Restoration(problem)).solve(lam, tol, progress)
     solvers.warn_unless_solved(solution.gap, solution.exact, tol)
-    return solution
+    if not chosen:
+        return solution
+    rule = "gcv" if sigma is None else "discrepancy"
+    return dataclasses.replace(solution, rule=rule, noise="white (assumed)", sigma=sigma)
 
 
 def _check_lam(lam: Any, sigma: float | None) -> float | None:

@@ -35,6 +35,15 @@ class Operator:
     -----
     The arrays that an Operator hands out are shared and read-only; copy one to change it.
     A pickle opens in any process that has opreg, whatever was registered there.
+
+    Examples
+    --------
+    >>> import opreg
+    >>> D = opreg.Operator([[-1, 1, 0], [0, -1, 1]])
+    >>> D.shape
+    (2, 3)
+    >>> D @ [2, 2, 5]
+    array([0., 3.])
     """
 
     __module__ = "opreg.operators"  # the path that pickles record

@@ -52,9 +52,10 @@ def get_operator(name: OperatorLike, n: int | Shape, **params: Any) -> Operator:
 
     Examples
     --------
-    >>> get_operator("trend", 100, degree=2)
+    >>> import opreg
+    >>> opreg.get_operator("trend", 100, degree=2)
     <Operator 'trend', 97 x 100>
-    >>> get_operator("tv", (8, 8), isotropic=True)
+    >>> opreg.get_operator("tv", (8, 8), isotropic=True)
     <Operator 'tv', 112 x 64, grouped>
     """
     lengths: Any = n if np.iterable(n) and not isinstance(n, str) else [n]

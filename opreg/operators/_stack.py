@@ -39,7 +39,8 @@ def stack_operators(operators: Sequence[Any], weights: ArrayLike | None = None) 
 
     Examples
     --------
-    >>> sparse_fused_lasso = stack_operators(["tv", "identity"], weights=[1, 0.5])
+    >>> import opreg
+    >>> sparse_fused_lasso = opreg.stack_operators(["tv", "identity"], weights=[1, 0.5])
     >>> sparse_fused_lasso(4).shape
     (7, 4)
     """

@@ -11,8 +11,9 @@ from opreg._support.types import Floats
 from opreg.solvers._groups.balance import Balance, into_balls
 from opreg.solvers._groups.data import Answer, Data, Terms
 from opreg.solvers._groups.flat import FlatFit
+from opreg.solvers._groups.interior import InteriorPoint, is_narrow
 from opreg.solvers._groups.iteration import Iteration
-from opreg.solvers._groups.penalty import Penalty
+from opreg.solvers._groups.penalty import Penalty, SparsePenalty
 from opreg.solvers._groups.stopping import stopping_rule
 
 _LIGHT = 1e-6  # a sample of less weight is certified as if it were missing
@@ -21,6 +22,7 @@ _WARM_STEP = 0.25  # of the step from a cold start
 _STEP_BUDGET, _FEWEST_STEPS, _MOST_STEPS = 3e9, 20_000, 1_000_000  # the budget counts samples
 # The fit from ker D is tried after this many steps, if the penalty is not far above the gap.
 _STEPS_BEFORE_FLAT, _PENALTY_PER_GAP = 128, 10
+_STEPS_BEFORE_NEWTON = 2000  # which cost about as much as its whole solve
 
 
 def within_range(data: Data) -> Data:
@@ -57,7 +59,7 @@ class Denoising:
         data, iteration = self._data, self._begin(start, threads)
         most_steps = int(np.clip(_STEP_BUDGET / data.b.size, _FEWEST_STEPS, _MOST_STEPS))
         with stopping_rule(tol, most_steps, progress) as stopping:
-            gap = 1.0
+            gap, may_use_newton = 1.0, True
             while True:
                 terms = iteration.run_round(data, gap / tol)
                 if terms.gap <= tol and iteration.is_single and data.is_bounded:
@@ -66,6 +68,12 @@ class Denoising:
                 answer = self._flat_answer(iteration, terms) or self._certified(
                     Answer(iteration.x, iteration.y, terms, iteration.steps)
                 )
+                if (
+                    may_use_newton
+                    and answer.terms.gap > tol
+                    and answer.steps > _STEPS_BEFORE_NEWTON
+                ):
+                    answer, may_use_newton = self._by_newton(answer, tol), False
                 if stopping.is_done(gap := answer.terms.gap, iteration.steps):
                     return answer
                 iteration.adapt(data, terms)
@@ -83,6 +91,21 @@ class Denoising:
         value, slack = penalty.value_and_slack(x, factor * y)
         terms = Terms(value, answer.terms.misfit, slack, data.imbalance(x, force))
         return answer._replace(y=factor * y, terms=terms)
+
+    def _by_newton(self, answer: Answer, tol: float) -> Answer:
+        """The best of this answer and the interior-point method's, if its systems are banded."""
+        penalty, data = self._penalty, self._data
+        if not isinstance(penalty, SparsePenalty) or not is_narrow(penalty):
+            return answer
+        for steps, (x, y) in enumerate(
+            InteriorPoint(penalty, data).iterates(answer.x), answer.steps
+        ):
+            x = data.clip(x)
+            found = self._certified(Answer(x, y, penalty.measure(data, x, y), steps + 1))
+            answer = min(answer, found, key=lambda each: each.terms.gap)
+            if answer.terms.gap <= tol:
+                break
+        return answer
 
     def _begin(self, start: tuple[Floats, Floats] | None, threads: int) -> Iteration:
         penalty, data = self._penalty, self._data

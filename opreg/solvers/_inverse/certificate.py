@@ -2,7 +2,7 @@
 
 The dual asks for u and y, with each group of y in the unit ball, for which Aᵀu + Dᵀy is 0, or
 presses x against its bounds. If A has a null space, no u makes up for an error in y, so that
-an iterate's y and u = (Ax − b)/λ bound nothing. They are repaired in three steps:
+an iterate's own u and y bound nothing. They are repaired in three steps:
 
 1. Dᵀy is orthogonal to ker D, so u is changed by the least that makes Aᵀu so too.
 2. y is changed by the least that balances what is left, which is a Poisson equation for tv.
@@ -59,7 +59,9 @@ class Certificate:
             return None
         return Answer(x, y, terms, 0, is_flat=True)
 
-    def certify(self, x: Floats, fitted: Floats, y: Floats, lam: float, tol: float) -> Answer:
+    def certify(
+        self, x: Floats, fitted: Floats, u: Floats, y: Floats, lam: float, tol: float
+    ) -> Answer:
         """The best of the repairs that apply."""
         scaled, penalty = self._scaled, self._penalty
         box, residual = Data(x, np.zeros(1), 1.0, scaled.low, scaled.high), fitted - scaled.b
@@ -72,7 +74,6 @@ class Certificate:
             imbalance = float(error @ error) / (2 * lam) + factor * at_bounds
             return Answer(x, factor * y, Terms(value, misfit, slack, imbalance), 0)
 
-        u = residual / lam
         pushed = scaled.forward.adjoint(u)
         force = pushed + penalty.adjoint(y)
         answers = [judged(0 * u, 0 * y, 0.0)]

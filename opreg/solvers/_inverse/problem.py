@@ -12,7 +12,8 @@ from scipy import linalg, sparse
 from opreg._support.types import Floats
 from opreg.operators import Operator
 
-_POWER_STEPS = 4  # the iteration raises its estimate of ‖A‖ whenever it finds it too low
+# The iteration raises its estimate of ‖A‖ whenever it finds it too low, so a rough one will do.
+_MOST_POWER_STEPS, _SETTLED = 20, 1.005
 
 
 class Forward(NamedTuple):
@@ -62,9 +63,11 @@ class Scaled:
 def _norm_from_below(forward: Forward, b: Floats) -> float:
     noise = np.random.default_rng(0).standard_normal(b.size)
     u, norm = b / (linalg.norm(b) or 1.0) + noise / linalg.norm(noise), 0.0
-    for _ in range(_POWER_STEPS):
+    for _ in range(_MOST_POWER_STEPS):
         x = forward.adjoint(u)
         u = forward.apply(x / (linalg.norm(x) or 1.0))
-        norm = float(linalg.norm(u))
-        u /= norm or 1.0
+        before, norm = norm, float(linalg.norm(u))
+        if norm <= _SETTLED * before:
+            break
+        u /= norm
     return norm

@@ -13,8 +13,8 @@ from opreg.solvers._groups.penalty import Penalty
 from opreg.solvers._problem import Problem
 from opreg.solvers._route import minimise
 
-_FIRST_STEPS, _MOST_STEPS, _GROWTH = 16, 1000, 1.5
-STEP_SPAN = 6  # k steps do best at about this many times λ/k
+_FIRST_STEPS, _MOST_STEPS, _GROWTH = 12, 400, 1.5
+STEP_SPAN = 5  # k steps do best at about this many times λ/k
 
 
 def _suited_step(penalty: Penalty, lam: float, count: int) -> float:

@@ -13,17 +13,17 @@ from opreg.solvers._groups.data import Answer
 from opreg.solvers._groups.grid import penalty_of
 from opreg.solvers._groups.stopping import stopping_rule
 from opreg.solvers._inverse.certificate import Certificate
-from opreg.solvers._inverse.descent import Descent
+from opreg.solvers._inverse.iteration import Iteration
 from opreg.solvers._inverse.problem import InverseProblem, Scaled
 from opreg.solvers._inverse.proximal import proximal_step
 from opreg.solvers._regression import solve_regression
 from opreg.solvers._solution import Solution
 
 _STEP_BUDGET, _FEWEST_STEPS, _MOST_STEPS = 1e9, 10_000, 200_000  # the budget counts samples
-# The gap is far above the objective's fall over a round, and is not measured until that is small.
-_FALL_PER_TOL = 0.2
-# A rough solve ends when a round lowers the objective by less than this share.
-_ROUGH_FALL, _MOST_ROUGH_STEPS = 3e-4, 400
+# The gap is far above the objective's change over a round, and is not measured until that is small.
+_CHANGE_PER_TOL = 1.0
+# A rough solve ends when a round changes the objective by less than this share.
+_ROUGH_CHANGE, _MOST_ROUGH_STEPS = 3e-4, 400
 _PROBE_SIZE = 0.2  # of the residual: well above the error of a rough solve, and below the noise
 # The exact route factors a matrix in which A's rows or columns couple the samples.
 _LARGEST_DENSE, _MOST_STORED = 1024, 1 << 24
@@ -70,16 +70,18 @@ class Restoration:
         self.penalty = penalty_of(structure_of(problem.operator))
         self._certificate = Certificate(self.scaled, self.penalty)
         proximal = proximal_step(problem.operator, self.penalty, problem.bounds is not None)
-        self._descent = Descent(self.scaled, self.penalty, proximal, self._certificate.flat_fit())
+        self._iteration = Iteration(
+            self.scaled, self.penalty, proximal, self._certificate.flat_fit()
+        )
 
     @property
     def x(self) -> Floats:
-        return self.scaled.unit * self._descent.x
+        return self.scaled.unit * self._iteration.x
 
     @property
     def residual(self) -> Floats:
         """√w·(Ax − b), for the latest x."""
-        return (self._descent.fitted - self.scaled.b) * (self.scaled.unit * self.scaled.gain)
+        return (self._iteration.fitted - self.scaled.b) * (self.scaled.unit * self.scaled.gain)
 
     def solve(self, lam: float, tol: float, progress: bool) -> Solution:
         answer = self._iterate(self.scaled.lam(lam), tol, progress)
@@ -92,19 +94,21 @@ class Restoration:
             return round(self.degrees_of_freedom(lam))
 
         steps = answer.steps
-        return Solution(x, coef, dual, objective, answer.terms.gap, False, lam, steps, "fista", df)
+        return Solution(
+            x, coef, dual, objective, answer.terms.gap, False, lam, steps, "primal-dual", df
+        )
 
     def solve_roughly(self, lam: float) -> None:
         """Well enough to compare one λ with another."""
-        _settle(self._descent, self.scaled.b, self.scaled.lam(lam))
+        _settle(self._iteration, self.scaled.b, self.scaled.lam(lam))
 
     def degrees_of_freedom(self, lam: float) -> float:
         """The divergence of Ax with respect to b, from its response to one set of random signs."""
-        residual = self._descent.fitted - self.scaled.b
+        residual = self._iteration.fitted - self.scaled.b
         size = _PROBE_SIZE * float(np.sqrt(residual @ residual / residual.size)) or np.sqrt(EPSILON)
-        moved = self._descent.fork()
+        moved = self._iteration.fork()
         _settle(moved, self.scaled.b + size * self._signs, self.scaled.lam(lam))
-        return max(float(self._signs @ (moved.fitted - self._descent.fitted)) / size, 0.0)
+        return max(float(self._signs @ (moved.fitted - self._iteration.fitted)) / size, 0.0)
 
     @cached_property
     def _signs(self) -> Floats:
@@ -112,22 +116,24 @@ class Restoration:
         return signs if self.problem.weights is None else signs * (self.problem.weights > 0)
 
     def _iterate(self, lam: float, tol: float, progress: bool) -> Answer:
-        descent, certificate = self._descent, self._certificate
-        most_steps = int(np.clip(_STEP_BUDGET / descent.x.size, _FEWEST_STEPS, _MOST_STEPS))
+        iteration, certificate = self._iteration, self._certificate
+        most_steps = int(np.clip(_STEP_BUDGET / iteration.x.size, _FEWEST_STEPS, _MOST_STEPS))
         with stopping_rule(tol, most_steps, progress) as stopping:
-            for steps, objective, fall in descent.rounds(self.scaled.b, lam):
-                y = descent.proximal.y
+            for steps, objective, change in iteration.rounds(self.scaled.b, lam):
+                y = iteration.proximal.y
                 if answer := certificate.flat_answer(lam, y, objective):
-                    descent.move_to(answer.x)
-                elif fall <= _FALL_PER_TOL * tol or steps >= most_steps:
-                    answer = certificate.certify(descent.x, descent.fitted, y, lam, tol)
+                    iteration.move_to(answer.x)
+                elif change <= _CHANGE_PER_TOL * tol or steps >= most_steps:
+                    answer = certificate.certify(
+                        iteration.x, iteration.fitted, iteration.u, y, lam, tol
+                    )
                 if answer and stopping.is_done(answer.terms.gap, steps):
                     break
         assert answer is not None
         return answer._replace(steps=steps)
 
 
-def _settle(descent: Descent, b: Floats, lam: float) -> None:
-    for steps, _, fall in descent.rounds(b, lam):
-        if abs(fall) <= _ROUGH_FALL or steps >= _MOST_ROUGH_STEPS:
+def _settle(iteration: Iteration, b: Floats, lam: float) -> None:
+    for steps, _, change in iteration.rounds(b, lam):
+        if change <= _ROUGH_CHANGE or steps >= _MOST_ROUGH_STEPS:
             return

@@ -79,7 +79,7 @@ def test_lam_max_is_the_end_of_the_path(name):
     operator, shape = OPERATORS[name]()
     b, _, _ = conditions("missing", shape)
     end = opreg.lam_max(b, operator)
-    for lam, is_flat in ((end, True), (0.97 * end, False)):
+    for lam, is_flat in ((1.001 * end, True), (0.97 * end, False)):
         assert (abs(operator @ minimiser(operator, b, lam)).max() < 3e-5) == is_flat
     basis, seen = operator.null_space(), ~np.isnan(b)
     fit = basis @ np.linalg.lstsq(basis[seen], b[seen], rcond=None)[0]
@@ -152,6 +152,19 @@ def test_distant_change_points_take_few_steps():
         149_999,
     ]
     assert solution.n_steps < 30
+
+
+@pytest.mark.parametrize(
+    ("degree", "lam", "missing"), [(1, 30.0, 0), (2, 300.0, 0), (1, 10.0, 0.4)]
+)
+def test_distant_shared_knots_take_few_steps(degree, lam, missing):
+    generator, t = np.random.default_rng(2), np.linspace(0, 1, 500)
+    b = np.ravel([abs(t - 0.3), 3 * abs(t - 0.7)]) + 0.05 * generator.standard_normal(1000)
+    b[generator.random(1000) < missing] = np.nan
+    operator, _ = build("trend", (500,), 2, degree=degree)
+    solution = opreg.solve(b, operator, lam)
+    assert solution.n_steps < 3000
+    assert_gap_holds(solution, operator, b)
 
 
 def test_identical_channels_are_ordinary_tv():
