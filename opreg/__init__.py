@@ -24,7 +24,7 @@ from opreg.operators import (
     register_operator,
     stack_operators,
 )
-from opreg.solvers import Solution
+from opreg.solvers import Huber, Quantile, Solution
 
 __version__ = "0.2.0"
 
@@ -34,8 +34,10 @@ __all__ = [
     "ComparisonDisplay",
     "FitDisplay",
     "GeneralizedLasso",
+    "Huber",
     "Operator",
     "PathDisplay",
+    "Quantile",
     "RiskDisplay",
     "Solution",
     "SolutionPath",

@@ -51,6 +51,8 @@ class BandSystem {
   Index stride() const { return d_.depth; }
   bool may_be_redundant() const { return d_.depth > 1; }
   const Pack* schur_diagonal() const { return window_.schur_diagonal.data(); }
+  const Pack* theta_scale() const { return schur_diagonal(); }
+  UnitBox<Pack> intervals() const { return {}; }
   Real* dual_step() { return work_.dual_step(); }
   double log_determinant() { return work_.ldl.log_determinant(); }
 

@@ -4,8 +4,30 @@
 #include "bindings/batch.hpp"
 #include "bindings/certificate.hpp"
 #include "sparse/solver.hpp"
+#include "stages/solver.hpp"
 
 namespace opreg::bindings {
+
+// The rows of an array: the low and high ends, the points inside and the curvatures.
+inline Intervals<double> intervals_in(const Doubles& table) {
+  const Index rows = table.shape(1);
+  return {table.data(), table.data() + rows, table.data() + 2 * rows};
+}
+inline const double* curvatures_in(const Doubles& table) {
+  return table.data() + 3 * table.shape(1);
+}
+
+// Runs solve(answer, accuracy) on copies of the starting point.
+template <class Solve>
+py::tuple solved_from(const Doubles& first_x, const Doubles& first_dual, bool warm,
+                      const std::array<double, 4>& aim, Solve solve) {
+  Doubles x(first_x.size(), first_x.data()), dual(first_dual.size(), first_dual.data());
+  Doubles coef(dual.size());
+  const Answer answer{x.mutable_data(), coef.mutable_data(), dual.mutable_data(), warm};
+  const Progress progress =
+      released([&] { return solve(answer, Accuracy{aim[0], aim[1], aim[2], aim[3]}); });
+  return py::make_tuple(x, coef, dual, progress.iterations, progress.gap, progress.error);
+}
 
 // Keeps the arrays of a Python Saddle alive behind a view.
 struct HeldSaddle {
@@ -16,13 +38,21 @@ struct HeldSaddle {
         hold(saddle.attr("hold")),
         centre(saddle.attr("centre")),
         constant(saddle.attr("constant")),
-        view{coupling.view(), diagonal.size(),
-             diagonal.data(), scale.data(),
-             hold.data(),     centre.data(),
-             constant.data(), saddle.attr("may_be_redundant").cast<bool>()} {}
+        table(saddle.attr("intervals").cast<std::optional<Doubles>>()),
+        view{coupling.view(),
+             diagonal.size(),
+             diagonal.data(),
+             scale.data(),
+             hold.data(),
+             centre.data(),
+             constant.data(),
+             saddle.attr("may_be_redundant").cast<bool>(),
+             table ? intervals_in(*table) : Intervals<double>{},
+             table ? curvatures_in(*table) : nullptr} {}
 
   HeldCsr coupling;
   Doubles diagonal, scale, hold, centre, constant;
+  std::optional<Doubles> table;
   SparseProblem view;
 };
 
@@ -66,17 +96,32 @@ inline void bind_interior(py::module_& module) {
     });
   });
 
-  module.def("solve_sparse", [](const py::object& saddle, const Doubles& first_x,
-                                const Doubles& first_dual, bool warm, double tolerance,
-                                double least_curvature, double memory_limit) {
+  module.def("solve_sparse", [](const py::object& saddle, const Doubles& x, const Doubles& dual,
+                                bool warm, const std::array<double, 4>& aim, double memory_limit) {
     const HeldSaddle problem(saddle);
-    Doubles x(first_x.size(), first_x.data()), dual(first_dual.size(), first_dual.data());
-    Doubles coef(dual.size());
-    const Answer answer{x.mutable_data(), coef.mutable_data(), dual.mutable_data(), warm};
-    const Progress progress = released([&] {
-      return solve_sparse(problem.view, answer, {tolerance, least_curvature}, memory_limit);
+    return solved_from(x, dual, warm, aim, [&](const Answer& answer, Accuracy accuracy) {
+      return solve_sparse(problem.view, answer, accuracy, memory_limit);
     });
-    return py::make_tuple(x, coef, dual, progress.iterations, progress.gap, progress.error);
+  });
+
+  module.def("solve_stages", [](const Doubles& spacings, const Doubles& mass, const Doubles& b,
+                                double scale, const Array<Index>& places, const Doubles& offsets,
+                                const Doubles& table, const Doubles& x, const Doubles& dual,
+                                bool warm, const std::array<double, 4>& aim, double memory_limit) {
+    const StageProblem problem{spacings.shape(0),
+                               int(spacings.shape(1)),
+                               spacings.data(),
+                               mass.data(),
+                               b.data(),
+                               scale,
+                               places.size(),
+                               places.data(),
+                               offsets.data(),
+                               intervals_in(table),
+                               curvatures_in(table)};
+    return solved_from(x, dual, warm, aim, [&](const Answer& answer, Accuracy accuracy) {
+      return solve_stages(problem, answer, accuracy, memory_limit);
+    });
   });
 
   module.def(

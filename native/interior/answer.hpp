@@ -17,6 +17,11 @@ struct Answer {
 struct Accuracy {
   double tolerance;  // on x
   double least_curvature;
+  // Only for a problem with H = 0, of which just the objective is promised: the energy of the
+  // data's spread, and an objective whose promised digits would be the data's rounding.
+  double spread = 0, least_objective = 0;
+
+  bool is_flat() const { return spread > 0; }
 
   double sufficient_gap() const { return least_curvature * tolerance * tolerance / 2; }
   double error_for(double gap) const { return std::sqrt(2 * gap / least_curvature); }

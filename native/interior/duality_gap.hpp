@@ -32,33 +32,42 @@ inline constexpr double kRankTolerance = 16 * kEpsilon;
 inline constexpr double kRankRevealing = 1e28;
 
 // By how much a dual may lie outside its box, counting its own rounding.
-template <class Real>
-auto possible_overshoot(Real dual) {
+template <class Ends, class Real>
+auto possible_overshoot(const Ends& intervals, Index i, Real dual) {
   using Lane = decltype(rounded(dual));
-  const Real size = select(rounded(dual) < 0, -dual, dual);
-  return max(rounded(size - Real(splat<Lane>(1))) + kRoundoff<Real>, Lane{});
+  return max(overshoot(intervals, i, dual) + kRoundoff<Real> * abs(rounded(dual)), Lane{});
 }
 
 // For the point that the system's last step has reached, on a factor of this condition number.
 template <System S>
 DualityGap duality_gap(S& system, const Point<typename S::Real>& point,
-                       const typename S::Lane* signs, const Energies& energies, double condition) {
+                       const typename S::Lane* signs, const Energies& energies, double condition,
+                       bool is_flat) {
   using Lane = typename S::Lane;
   const Lane* schur = system.schur_diagonal();
   const auto* dual_step = system.dual_step();
+  const auto intervals = system.intervals();
   const double zero = kMeasurementNoise * kMeasurementNoise * (energies.size + energies.misfit);
   Lane off{}, off_energy{}, wrong{}, clipped{}, dual_energy{}, dual_step_energy{};
   for (Index i = 0; i < system.rows(); ++i) {
     const Lane activity = rounded(point.activity[i]), dual = rounded(point.dual[i]);
     const Lane energy = activity * activity * rough_reciprocal(schur[i]);
-    const Lane over = possible_overshoot(point.dual[i]), change = rounded(dual_step[i]);
+    const Lane over = possible_overshoot(intervals, i, point.dual[i]),
+               change = rounded(dual_step[i]);
     const auto is_off = signs[i] == 0;
-    off += select(is_off, abs(activity), Lane{});
+    const Lane cost = intervals.unit(i) * abs(activity);
+    off += select(is_off, cost, Lane{});
     off_energy += select(is_off, energy, Lane{});
-    wrong += select(signs[i] * activity < 0 && energy > zero, abs(activity), Lane{});
+    wrong += select(signs[i] * activity < 0 && energy > zero, cost, Lane{});
     clipped += select(is_off, schur[i] * over * over, Lane{});
     dual_energy += schur[i] * dual * dual;
     dual_step_energy += schur[i] * change * change;
+  }
+
+  // With no curvature, a force costs its product with x − x*, which is taken to be of x's size.
+  if (is_flat) {
+    const auto work = [&](double force) { return 2 * std::sqrt(force * energies.size); };
+    return {2 * sum_of(off), work(energies.residual), 2 * sum_of(wrong), work(sum_of(clipped))};
   }
 
   // Along a singular value of rounding, the dual or a free unknown drifts, and nothing else moves.

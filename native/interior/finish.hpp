@@ -1,6 +1,6 @@
 // Turns a guess of the signs of Dx into the exact minimiser, or says that it cannot.
 //
-// On a face the problem is linear: the dual is ±1 on the support, and the other rows are
+// On a face the problem is linear: the dual is at an end on the support, and the other rows are
 // constraints Dx = 0. These get a tiny dual regularisation, and iterative refinement removes both
 // it and the rounding; dependent rows need no special care. Rows that then break the optimality
 // conditions change sides, for as long as that keeps helping.
@@ -33,6 +33,7 @@ class Finish : FinishSettings {
       row_vector->assign(system_.rows(), Lane{});
     }
     ladder_ = system_.ladder();
+    intervals_ = system_.intervals();
     needed_level_ = 0;
     accuracy_ = accuracy;
   }
@@ -46,19 +47,21 @@ class Finish : FinishSettings {
   Lane x(Index j) const { return rounded(point_.x[j]); }
   Lane coef(Index i) const {
     const Lane activity = rounded(point_.activity[i]);
-    return select(signs_[i] * activity > min(noise_[i], splat<Lane>(surely_a_knot_)), activity,
-                  Lane{});
+    const Lane size = signs_[i] * activity;
+    // A row may count for little in the objective, and still hold up much of x.
+    const double rounding = kRankTolerance * kRankTolerance * (energies_.size + energies_.misfit);
+    const auto moves_x = size * abs(size) > rounding * system_.schur_diagonal()[i];
+    const Lane least = min(noise_[i], surely_a_knot_ / intervals_.unit(i));
+    return select(moves_x || size > least, activity, Lane{});
   }
-  Lane dual(Index i) const {
-    return min(max(rounded(point_.dual[i]), splat<Lane>(-1)), splat<Lane>(1));
-  }
+  Lane dual(Index i) const { return rounded(on_face(i, point_.dual[i], Lane{})); }
 
   // Makes an unfinished point the result, with the signs for a more precise finish to try.
   void give_up_at(const Point<Real>& point) {
     point_ = point;
     gap_ = {HUGE_VAL, 0, 0, 0};
     for (Index i = 0; i < system_.rows(); ++i) {
-      point_.dual[i] = select(signs_[i] != 0, Real(signs_[i]), point.dual[i]);
+      point_.dual[i] = on_face(i, point.dual[i], signs_[i]);
     }
   }
 
@@ -90,14 +93,18 @@ class Finish : FinishSettings {
  private:
   enum class Goal { kRough, kExact };
 
+  // The dual at the end that `sign` names, or without one, clipped into its interval.
+  Real on_face(Index i, Real dual, Lane sign) const {
+    const Lane side = select(sign != 0, sign, intervals_.nearer_side(i, rounded(dual)));
+    const Lane end = intervals_.end(i, side);
+    return select(sign != 0 || side * rounded(dual) > side * end, Real(end), dual);
+  }
+
   void impose_signs() {
-    const Lane one = splat<Lane>(1);
     Real* change = system_.dual_step();
     for (Index i = 0; i < system_.rows(); ++i) {
       const Real dual = point_.dual[i];
-      const Real inside =
-          select(abs(rounded(dual)) > 1, Real(select(rounded(dual) > 0, one, -one)), dual);
-      point_.dual[i] = select(signs_[i] != 0, Real(signs_[i]), inside);
+      point_.dual[i] = on_face(i, dual, signs_[i]);
       change[i] = point_.dual[i] - dual;
     }
     system_.add_dual_step(point_);
@@ -120,10 +127,10 @@ class Finish : FinishSettings {
   // large one into a right-hand side whose rounding swamps the step.
   void factor_at(int level) {
     level_ = level;
-    const Lane* schur = system_.schur_diagonal();
+    const Lane *schur = system_.schur_diagonal(), *scale = system_.theta_scale();
     const Lane active = splat<Lane>(1 / ladder_.condition[level]);
     for (Index i = 0; i < system_.rows(); ++i) {
-      theta_[i] = select(signs_[i] != 0, splat<Lane>(kInactive), active) * schur[i];
+      theta_[i] = select(signs_[i] != 0, kInactive * schur[i], active * scale[i]);
     }
     system_.factor(theta_.data(), ladder_.condition[level]);
   }
@@ -136,6 +143,7 @@ class Finish : FinishSettings {
       system_.solve(point_, nullptr);
       system_.advance(point_, 1);
       energies_ = system_.energies(point_);
+      energies_.size += accuracy_.spread;
       const bool stale = goal == Goal::kExact && energies_.step > kLongStep * resolved_size();
       double excess = excess_error(goal);
       const bool rounded_is_done = excess <= 1;
@@ -172,17 +180,17 @@ class Finish : FinishSettings {
     for (Index i = 0; i < system_.rows(); ++i) {
       const Lane dual = rounded(point_.dual[i]), activity = abs(rounded(point_.activity[i]));
       const Lane off_support = select(signs_[i] == 0, activity, Lane{});
-      penalty += activity - off_support;
+      penalty += select(signs_[i] == 0, Lane{}, intervals_.cost(i, rounded(point_.activity[i])));
       dual_energy += schur[i] * dual * dual;
       trace += schur[i];
       largest_dual = max(largest_dual, abs(dual));
       if (goal == Goal::kRough) {
         unmet_energy += off_support * off_support * rough_reciprocal(schur[i]);
       } else {
-        unmet += max(off_support - kForgivenNoise * noise_[i], Lane{});
+        unmet += intervals_.unit(i) * max(off_support - kForgivenNoise * noise_[i], Lane{});
       }
     }
-    objective_ = sum_of(penalty) + energies_.misfit / 2;
+    objective_ = sum_of(penalty) + energies_.misfit / 2 + accuracy_.least_objective;
 
     const double unbalanced = over(energies_.residual, kResidualOfObjective * objective_ +
                                                            kResidualOfDual * sum_of(dual_energy));
@@ -207,7 +215,8 @@ class Finish : FinishSettings {
   }
 
   double excess_gap() {
-    gap_ = duality_gap(system_, point_, signs_.data(), energies_, ladder_.condition[level_]);
+    gap_ = duality_gap(system_, point_, signs_.data(), energies_, ladder_.condition[level_],
+                       accuracy_.is_flat());
     return over(gap_.linear(), allowed_gap());
   }
 
@@ -217,12 +226,14 @@ class Finish : FinishSettings {
     const double count = scalar_rows(system_), share = objective_ / count;
     surely_a_knot_ = kKnotOfSize * (energies_.size + energies_.misfit) / count;
     system_.activity_noise(point_, noise_.data());
-    for (Lane& noise : noise_) noise += kTieOfObjective * share;
+    for (Index i = 0; i < system_.rows(); ++i)
+      noise_[i] += kTieOfObjective * share / intervals_.unit(i);
     return exchange([&](Index i, Lane activity) { return activity < -noise_[i]; },
                     [&](Index i) {
-                      const Lane overshoot = abs(rounded(point_.dual[i])) - (1 + 4 * kEpsilon);
-                      return overshoot > kOvershoot ||
-                             overshoot * abs(overshoot) * schur[i] > kOvershootOfObjective * share;
+                      const Lane dual = rounded(point_.dual[i]);
+                      const Lane over = overshoot(intervals_, i, dual) - 4 * kEpsilon * abs(dual);
+                      return over > kOvershoot * intervals_.unit(i) ||
+                             over * abs(over) * schur[i] > kOvershootOfObjective * share;
                     });
   }
 
@@ -236,11 +247,12 @@ class Finish : FinishSettings {
       const double bearable = allowed_gap() / (2 * scalar_rows(system_));
       const double lightness =
           gap_.signs > allowed_gap() / 2 ? 0 : system_.residuals(point_).lightness;
-      const double moved = exchange([&](Index, Lane activity) { return activity < -bearable / 2; },
-                                    [&](Index i) {
-                                      const Lane over = possible_overshoot(point_.dual[i]);
-                                      return lightness * schur[i] * over * over > bearable;
-                                    });
+      const double moved = exchange(
+          [&](Index i, Lane activity) { return intervals_.unit(i) * activity < -bearable / 2; },
+          [&](Index i) {
+            const Lane over = possible_overshoot(intervals_, i, point_.dual[i]);
+            return lightness * schur[i] * over * over > bearable;
+          });
       if (!(gap_.combinatorial() < kProgress * least)) --patience;
       if (moved == 0 || patience < 0) return Outcome::kWrongSigns;
       least = std::min(least, gap_.combinatorial());
@@ -265,7 +277,7 @@ class Finish : FinishSettings {
       const auto outside = signs_[i] == 0 && overshoots(i);
       // A smooth dual overshoots in humps, and holding down the top of each is enough.
       const auto entered = outside && abs(dual) >= max(height(i - stride), height(i + stride));
-      signs_[i] = select(left, zero, select(entered, select(dual > 0, one, -one), signs_[i]));
+      signs_[i] = select(left, zero, select(entered, intervals_.nearer_side(i, dual), signs_[i]));
       count += select(left || entered, one, zero);
       count += select(outside, splat<Lane>(kEpsilon), zero);
     }
@@ -274,6 +286,7 @@ class Finish : FinishSettings {
 
   S& system_;
   Ladder ladder_{};
+  IntervalsOf<S> intervals_{};
   Point<Real> point_;
   std::vector<Lane> signs_, theta_, noise_;
   Accuracy accuracy_{};

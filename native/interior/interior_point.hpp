@@ -1,7 +1,8 @@
-// Mehrotra's predictor–corrector method on the dual box |y| ≤ 1, run only until the finish can
-// take over.
+// Mehrotra's predictor–corrector method on the dual box low ≤ y ≤ high, run only until the finish
+// can take over.
 //
-// Each row has two slacks, s = 1 ∓ y, and two multipliers m whose difference is Dx. Linearising
+// Each row has two slacks s, from y to its ends, and two multipliers m whose difference is Dx. An
+// open end has an infinite slack and no multiplier. Linearising
 // m·s = τ at both bounds and eliminating Δm leaves, with θ = Σ m/s,
 //
 //     Dx + DΔx = θ·Δy + τ₊/s₊ − τ₋/s₋,
@@ -20,6 +21,7 @@ class InteriorPoint {
   using Real = typename S::Real;
   using Lane = typename S::Lane;
   using Settings = InteriorPointSettings<Real>;
+  using Ends = IntervalsOf<S>;
 
  public:
   explicit InteriorPoint(S& system) : system_(system), finish_(system) {}
@@ -32,13 +34,15 @@ class InteriorPoint {
     iterations_ = 0;
     count_ = scalar_rows(system_);
     ladder_ = system_.ladder();
+    intervals_ = system_.intervals();
+    accuracy_ = accuracy;
     finish_.reset(accuracy);
     system_.start(point_);
     system_.measure(point_);
     if (warm && finish_from_start()) return true;
-    centre(warm);
+    centre(warm && Ends::kIsUnitBox);
     // λ dwarfs Db, so likely there is no support; a neighbour's answer has already told.
-    if (is_saturated(level_) && !(warm && Machine<Real>)) {
+    if (Ends::kIsUnitBox && is_saturated(level_) && !(warm && Machine<Real>)) {
       std::ranges::fill(finish_.signs(), Lane{});
       if (finish_.run(point_, 0) == Outcome::kExact) return true;
     }
@@ -52,7 +56,8 @@ class InteriorPoint {
     Lane knots{};
     for (Index i = 0; i < system_.rows(); ++i) {
       const Lane dual = rounded(point_.dual[i]);
-      finish_.signs()[i] = select(abs(dual) == 1, dual, Lane{});
+      const Lane side = intervals_.nearer_side(i, dual);
+      finish_.signs()[i] = select(dual == intervals_.end(i, side), side, Lane{});
       knots += abs(finish_.signs()[i]);
     }
     const double most_moves = Machine<Real> ? Settings::kMostWarmMoves * sum_of(knots) : count_;
@@ -62,7 +67,11 @@ class InteriorPoint {
   bool iterate() {
     first_gap_ = gap_;
     double next_attempt = gap_, objective = estimate_objective();
-    int times_held_back = 0, chances = Settings::kChances;
+    int times_held_back = 0,
+        chances = Ends::kIsUnitBox ? Settings::kChances : Settings::kChancesWithIntervals;
+    const bool is_flat = accuracy_.is_flat();
+    const double undecided_allowed = is_flat ? 0 : Settings::kUndecidedShare * count_;
+    const double small_gap = is_flat ? Settings::kSmallFlatGap : Settings::kSmallGap;
     while (iterations_++ < Settings::kMaxIterations) {
       poll();
       system_.factor(theta_.data(), condition_);
@@ -78,11 +87,10 @@ class InteriorPoint {
         return false;
       }
 
-      const bool decided = prediction.undecided <= Settings::kUndecidedShare * count_;
+      const bool decided = prediction.undecided <= undecided_allowed;
       if (decided || iterations_ % Settings::kObjectiveEvery == 0) objective = estimate_objective();
-      const bool ripe = decided
-                            ? gap_ <= Settings::kSmallGap * objective || is_saturated(ladder_.top)
-                            : gap_ <= Settings::kTinyGap * objective;
+      const bool ripe = decided ? gap_ <= small_gap * objective || is_saturated(ladder_.top)
+                                : gap_ <= Settings::kTinyGap * objective;
       const bool attempt = ripe && gap_ <= next_attempt;
       if (attempt) guess_signs();
       correct(prediction.ratio);
@@ -126,7 +134,7 @@ class InteriorPoint {
   double estimate_objective() const {
     const Energies energies = system_.energies(point_);
     return penalty_ + energies.misfit / 2 + kEpsilon * kEpsilon * energies.size +
-           Settings::kLeastObjective * first_gap_;
+           Settings::kLeastObjective * first_gap_ + accuracy_.least_objective;
   }
 
   // The predicted step takes a share t of a slack and 1 − t of its multiplier, so t tends to 1 at a
@@ -152,48 +160,52 @@ class InteriorPoint {
       Lane penalty{};
       for (Index i = 0; i < system_.rows(); ++i) {
         target_[i] = rounded(point_.activity[i]);
-        penalty += abs(target_[i]);
+        penalty += intervals_.unit(i) * abs(target_[i]);
       }
       const Energies energies = system_.energies(point_);
       return warm ? Settings::kWarmRetreat * (sum_of(penalty) + energies.misfit) +
                         Settings::kWarmResidualShare * energies.residual
-                  : sum_of(penalty) + energies.residual;
+                  : sum_of(penalty) + (Ends::kIsUnitBox ? energies.residual : energies.misfit);
     };
     double margin = warm ? note_activity() : 0;
     Real* change = system_.dual_step();
     for (Index i = 0; i < system_.rows(); ++i) {
-      change[i] = splat<Lane>(warm ? -Settings::kWarmRetreat : -1) * point_.dual[i];
+      change[i] = splat<Lane>(warm ? Settings::kWarmRetreat : 1) *
+                  (Real(intervals_.centre(i)) - point_.dual[i]);
       point_.dual[i] += change[i];
     }
     system_.add_dual_step(point_);
     system_.settle(point_);
     if (!warm) margin = note_activity();
+    Lane bounds{};
     update_rows([&](Index i, Row& row) {
       for_bounds(row, [&](Bound& bound, double side) {
-        bound.slack = 1 - side * rounded(point_.dual[i]);
-        bound.multiplier =
-            max(side * target_[i], Lane{}) + margin / count_ * rough_reciprocal(bound.slack);
+        bound.slack = side * (intervals_.end(i, splat<Lane>(side)) - rounded(point_.dual[i]));
+        bound.multiplier = Ends::if_finite(bound.slack, max(side * target_[i], Lane{})) +
+                           margin / count_ * rough_reciprocal(bound.slack);
+        bounds += Ends::if_finite(bound.slack, splat<Lane>(1));
       });
     });
+    bounds_ = sum_of(bounds);
   }
 
   // Applies `change` to every row, and brings all that derives from the rows up to date.
   template <class Change>
   void update_rows(Change change) {
-    const Lane* schur_diagonal = system_.schur_diagonal();
+    const Lane* theta_scale = system_.theta_scale();
     const double least_theta = 1 / ladder_.condition[level_];
     Lane gap{}, penalty{}, condition{};
     for (Index i = 0; i < std::ssize(rows_); ++i) {
       Row& row = rows_[i];
       change(i, row);
-      Lane theta = least_theta * schur_diagonal[i];
+      Lane theta = least_theta * theta_scale[i];
       for_bounds(row, [&](const Bound& bound, double) {
         theta += bound.multiplier * rough_reciprocal(bound.slack);
-        gap += bound.multiplier * bound.slack;
+        gap += Ends::if_finite(bound.slack, bound.multiplier * bound.slack);
       });
       theta_[i] = theta;
-      penalty += abs(row.upper.multiplier - row.lower.multiplier);
-      condition = max(condition, schur_diagonal[i] * rough_reciprocal(theta));
+      penalty += intervals_.cost(i, row.upper.multiplier - row.lower.multiplier);
+      condition = max(condition, theta_scale[i] * rough_reciprocal(theta));
     }
     gap_ = sum_of(gap);
     penalty_ = sum_of(penalty);
@@ -203,20 +215,20 @@ class InteriorPoint {
   Prediction predict() {
     system_.solve(point_, nullptr);
     const Real* step = system_.dual_step();
-    const Lane* schur_diagonal = system_.schur_diagonal();
+    const Lane* theta_scale = system_.theta_scale();
     const Lane one = splat<Lane>(1);
     Lane highest{}, lowest{}, curvature{}, undecided{}, step_energy{};
     for (Index i = 0; i < std::ssize(rows_); ++i) {
       Row& row = rows_[i];
       const Lane change = rounded(step[i]);
-      step_energy += schur_diagonal[i] * change * change;
+      step_energy += theta_scale[i] * change * change;
       for_bounds(row, [&](Bound& bound, double side) {
         const Lane t = bound.change = side * change * rough_reciprocal(bound.slack);
         highest = max(highest, t);
         lowest = min(lowest, t);
         curvature += bound.multiplier * side * change * (1 - t);
-        undecided +=
-            select(abs(t - 0.5) < Settings::kUndecidedBand && bound.slack < 1, one, Lane{});
+        const auto is_near = bound.slack < intervals_.unit(i);
+        undecided += select(abs(t - 0.5) < Settings::kUndecidedBand && is_near, one, Lane{});
       });
     }
     const bool held_back =
@@ -227,7 +239,7 @@ class InteriorPoint {
   }
 
   void correct(double ratio) {
-    const double centring = ratio * ratio * ratio * gap_ / (2 * count_);
+    const double centring = ratio * ratio * ratio * gap_ / bounds_;
     for (Index i = 0; i < std::ssize(rows_); ++i) {
       Lane target{};
       for_bounds(rows_[i], [&](Bound& bound, double side) {
@@ -248,7 +260,8 @@ class InteriorPoint {
       for_bounds(rows_[i], [&](Bound& bound, double side) {
         const Lane t = side * rounded(step[i]) * rough_reciprocal(bound.slack);
         bound.change += bound.multiplier * (t - 1);
-        share = max(share, max(t, -bound.change * rough_reciprocal(bound.multiplier)));
+        const Lane of_multiplier = -bound.change * rough_reciprocal(bound.multiplier);
+        share = max(share, max(t, Ends::if_finite(bound.slack, of_multiplier)));
       });
       largest_share = max(largest_share, share);
     }
@@ -265,11 +278,13 @@ class InteriorPoint {
 
   S& system_;
   Ladder ladder_{};
+  Ends intervals_{};
+  Accuracy accuracy_{};
   Finish<S> finish_;
   Point<Real> point_;
   std::vector<Row> rows_;
   std::vector<Lane> theta_, target_;
-  double count_ = 0, gap_ = 0, first_gap_ = 0, penalty_ = 0, condition_ = 0;
+  double count_ = 0, bounds_ = 0, gap_ = 0, first_gap_ = 0, penalty_ = 0, condition_ = 0;
   int iterations_ = 0, level_ = 0;
 };
 

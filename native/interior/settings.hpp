@@ -35,6 +35,9 @@ struct InteriorPointSettings {
   // The finish is tried at the first of these relative gaps if few rows are undecided, and at the
   // second in any case, since ties keep some undecided for ever.
   static constexpr double kSmallGap = 1e-3, kTinyGap = 1e-13, kUndecidedShare = 0.02;
+  // With no curvature, one wrong sign leaves a face empty or unbounded, and exchanges cannot help.
+  // The finish then waits for this gap, and for every row to decide.
+  static constexpr double kSmallFlatGap = 1e-6;
   // After a failure, the gap must fall by this factor to give other signs.
   static constexpr double kGapBetweenAttempts = 10;
   // Below this relative gap the iterates are rounding.
@@ -47,7 +50,7 @@ struct InteriorPointSettings {
   // Rounds of the finish that may fail to make progress. A warm start has no cheaper alternative.
   static constexpr int kPatience = 2, kWarmPatience = 4;
   // Wrong signs can leave the linear problem unbounded, which looks like a want of precision.
-  static constexpr int kChances = Machine<Real> ? 2 : 8;
+  static constexpr int kChances = Machine<Real> ? 2 : 8, kChancesWithIntervals = 8;
 };
 
 struct FinishSettings {

@@ -1,24 +1,25 @@
 // What the interior-point method and its finish ask of the linear algebra, for the problem
 //
-//     min ½xᵀHx − cᵀx + ‖Dx + e‖₁.
+//     min ½xᵀHx − cᵀx + max yᵀ(Dx + e) − ½yᵀKy,
 //
+// where each y lies in its row's interval. With [−1, 1] and no curvature K, that is ‖Dx + e‖₁.
 // Every step solves the augmented system [H Dᵀ; D −Θ], in which Θ is diagonal.
 #pragma once
 
 #include <concepts>
 #include <vector>
 
-#include "support/double_double.hpp"
+#include "interior/intervals.hpp"
 
 namespace opreg {
 
 template <class Real>
 struct Point {
   std::vector<Real> x, residual;     // residual = Hx − c + Dᵀ·dual
-  std::vector<Real> dual, activity;  // activity = Dx + e
+  std::vector<Real> dual, activity;  // activity = Dx + e − K·dual
 };
 
-// The condition numbers, max schur_diagonal / θ, that a System can factor, from the cheapest up.
+// The condition numbers, max theta_scale / θ, that a System can factor, from the cheapest up.
 // A lower level amounts to a larger dual regularisation.
 struct Ladder {
   const double* condition;
@@ -28,7 +29,7 @@ struct Ladder {
 
 // Squared norms, all in the units of the objective.
 struct Energies {
-  double misfit;    // of x − b
+  double misfit;    // of x − b, and of the dual under K
   double size;      // of x
   double step;      // of the last step in x
   double residual;  // in the dual norm, which is bounded where H is small
@@ -54,12 +55,16 @@ concept System = requires(S system, Point<Real> point, const Lane* by_row, Lane*
   { system.may_be_redundant() } -> std::same_as<bool>;
   // About the diagonal of DH⁻¹Dᵀ.
   { system.schur_diagonal() } -> std::same_as<const Lane*>;
+  // What the least θ of each row is a share of: the same, or less if the factor can bear it.
+  { system.theta_scale() } -> std::same_as<const Lane*>;
+  // A UnitBox or Intervals.
+  system.intervals();
 
   // Sets x and the dual to the caller's values.
   system.start(point);
   // Computes the activity and the residual afresh, with twice the digits of a double.
   system.measure(point);
-  // Adds Dᵀ·dual_step() to the residual.
+  // Brings the residual and the activity up to date with a change of dual_step() in the dual.
   system.add_dual_step(point);
   // May move x to clear the residual. It follows either of the last two.
   system.settle(point);
@@ -80,6 +85,9 @@ concept System = requires(S system, Point<Real> point, const Lane* by_row, Lane*
   // For each row, the size of an activity that the rounding of x could cause.
   system.activity_noise(point, out);
 };
+
+template <System S>
+using IntervalsOf = decltype(std::declval<S>().intervals());
 
 template <System S>
 double scalar_rows(const S& system) {

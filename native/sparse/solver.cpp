@@ -48,12 +48,12 @@ void require_memory(const SparseProblem& problem, const SparsePattern& pattern, 
   if (bytes > limit) throw TooLarge{bytes};
 }
 
-template <class Real>
+template <class Real, class Ends>
 bool solve_in(const SparseProblem& problem, const SparsePattern& pattern,
               Regularisation regularisation, const Answer& answer, Accuracy accuracy,
               double memory_limit, Progress& progress) {
   require_memory<Real>(problem, pattern, memory_limit);
-  SparseSystem<Real> system(problem, pattern, regularisation, answer);
+  SparseSystem<Real, Ends> system(problem, pattern, regularisation, answer);
   InteriorPoint method(system);
   const bool solved = method.solve(answer.warm, accuracy);
   progress = {progress.iterations + method.iterations(), method.result().relative_gap(),
@@ -75,7 +75,9 @@ Progress solve_sparse(const SparseProblem& problem, const Answer& answer, Accura
   Progress progress;
   const Answer warm{answer.x, answer.coef, answer.dual, true};
   const auto attempt = [&]<class Real>(const Answer& from, Regularisation regularisation) {
-    return solve_in<Real>(problem, pattern, regularisation, from, accuracy, memory_limit, progress);
+    const auto solve =
+        problem.curvature ? solve_in<Real, Intervals<double>> : solve_in<Real, UnitBox<double>>;
+    return solve(problem, pattern, regularisation, from, accuracy, memory_limit, progress);
   };
   const bool has_free = std::count(problem.diagonal, problem.diagonal + problem.unknowns, 0.0) > 0;
   if (attempt.operator()<double>(answer, kPlain)) return progress;

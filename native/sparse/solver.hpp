@@ -3,6 +3,7 @@
 #pragma once
 
 #include "interior/answer.hpp"
+#include "interior/intervals.hpp"
 #include "linalg/csr.hpp"
 
 namespace opreg {
@@ -20,6 +21,9 @@ struct SparseProblem {
   const double* centre;
   const double* constant;  // −c, then e
   bool may_be_redundant;   // as in System
+  // If not null, these replace the 1-norm as in System.
+  Intervals<double> intervals;
+  const double* curvature;
 };
 
 // answer.x is the starting point, warm or not.

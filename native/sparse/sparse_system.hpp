@@ -16,7 +16,7 @@ struct Regularisation {
   double primal;  // of a free unknown, as a share of its `hold`
 };
 
-template <class Precision>
+template <class Precision, class Ends = UnitBox<double>>
 class SparseSystem {
  public:
   using Real = Precision;
@@ -46,6 +46,14 @@ class SparseSystem {
   Index stride() const { return 0; }
   bool may_be_redundant() const { return problem_.may_be_redundant; }
   const double* schur_diagonal() const { return schur_diagonal_.data(); }
+  const double* theta_scale() const { return schur_diagonal(); }
+  Ends intervals() const {
+    if constexpr (Ends::kIsUnitBox) {
+      return {};
+    } else {
+      return problem_.intervals;
+    }
+  }
   Real* dual_step() { return step_.data() + unknowns_; }
   double log_determinant() const { return ldl_.log_determinant(); }
 
@@ -63,6 +71,7 @@ class SparseSystem {
         sum.add(entry, j < unknowns_ ? point.x[j] : point.dual[j - unknowns_]);
       });
       if (i < unknowns_) sum.add(problem_.diagonal[i], point.x[i] - Real(problem_.centre[i]));
+      if (is_curved(i)) sum.add(-curvature(i), point.dual[i - unknowns_]);
       (i < unknowns_ ? point.residual[i] : point.activity[i - unknowns_]) =
           narrowed<Real>(sum.value());
     }
@@ -71,18 +80,20 @@ class SparseSystem {
   void add_dual_step(Point<Real>& point) const {
     for (Index i = unknowns_; i < k_.rows; ++i) {
       for_entries(i, [&](Index j, double d) { point.residual[j] += d * step_[i]; });
+      if (is_curved(i)) point.activity[i - unknowns_] -= curvature(i) * step_[i];
     }
   }
 
   void settle(Point<Real>&) const {}
 
   void factor(const double* theta, double /*condition*/) {
-    for (Index i = 0; i < rows(); ++i) diagonal_[unknowns_ + i] = Real(-theta[i]);
+    for (Index i = unknowns_; i < k_.rows; ++i)
+      diagonal_[i] = Real(-theta[i - unknowns_] - curvature(i));
     for (Index j = 0; j < unknowns_; ++j) {
       // An unknown that nothing resists is held lightly, but above the rounding of its active rows.
       double least = regularisation_.primal * problem_.hold[j];
       for_entries(j, [&](Index i, double d) {
-        if (i >= unknowns_) least += 16 * kRoundoff<Real> * d * d / theta[i - unknowns_];
+        if (i >= unknowns_) least -= 16 * kRoundoff<Real> * d * d / rounded(diagonal_[i]);
       });
       const double own = mass_factor_ * problem_.diagonal[j];
       diagonal_[j] = Real(abs(own) > abs(least) ? own : least);
@@ -105,6 +116,7 @@ class SparseSystem {
         point.x[i] += length * step_[i];
         point.residual[i] += length * (change + problem_.diagonal[i] * step_[i]);
       } else {
+        if (is_curved(i)) change -= curvature(i) * step_[i];
         point.dual[i - unknowns_] += length * step_[i];
         point.activity[i - unknowns_] += length * change;
       }
@@ -120,6 +132,11 @@ class SparseSystem {
       sums.size += std::max(problem_.scale[j], 0.0) * x * x;
       sums.step += mass * dx * dx;
       sums.residual += r * r / abs(problem_.scale[j]);
+    }
+    for (Index i = unknowns_; !Ends::kIsUnitBox && i < k_.rows; ++i) {
+      const double y = rounded(point.dual[i - unknowns_]), dy = rounded(step_[i]);
+      sums.misfit += curvature(i) * y * y;
+      sums.step += curvature(i) * dy * dy;
     }
     return sums;
   }
@@ -163,6 +180,12 @@ class SparseSystem {
   }
 
  private:
+  // Of a row, by its number in the coupling.
+  double curvature(Index i) const {
+    return Ends::kIsUnitBox ? 0 : problem_.curvature[i - unknowns_];
+  }
+  bool is_curved(Index i) const { return i >= unknowns_ && curvature(i) != 0; }
+
   template <class Visit>
   void for_entries(Index row, Visit visit) const {
     for (Index k = k_.starts[row]; k < k_.starts[row + 1]; ++k) visit(k_.indices[k], k_.values[k]);

@@ -4,6 +4,7 @@ from opreg._support.types import Floats
 from opreg.operators import structure_of
 from opreg.solvers._face.rank import has_independent_rows
 from opreg.solvers._groups.lam_max import grouped_lam_max
+from opreg.solvers._losses.lam_max import lam_max_under_loss
 from opreg.solvers._problem import Problem
 from opreg.solvers._route import solve
 from opreg.solvers._solution import Solution, warn_inexact
@@ -19,6 +20,8 @@ def lam_max(problem: Problem) -> float:
     """min ‖u‖∞ over the dual solutions u = λy of the fit from ker D; `problem.lam` is ignored."""
     if structure_of(problem.operator).grouping is not None:
         return grouped_lam_max(problem)
+    if problem.extensions:
+        return lam_max_under_loss(problem, _checked)
     end = _beyond_the_path(problem)
     upper = end.lam * float(abs(end.dual).max(initial=0))
     if end.solver == "knots":

@@ -39,6 +39,10 @@ class Loss:
         """Of each sample, less its value at x = b, so that it is never negative."""
         raise NotImplementedError
 
+    def cost(self, b: Floats, eta: Floats) -> Floats:
+        """ℓ itself, of each sample."""
+        return self.value(b, self.mean(eta))
+
     def check(self, b: Floats, weights: Floats | None = None) -> None:
         """Raises if an observed sample is outside the loss's domain."""
 
@@ -68,7 +72,7 @@ class PiecewiseLoss(Loss):
 
 @dataclass(frozen=True)
 class Huber(PiecewiseLoss):
-    """Huber's loss: r²/2 for a residual up to `delta`, and delta·(|r| − delta/2) beyond.
+    """Huber's loss: r²/2 for a residual up to `delta`, and linear beyond.
 
     An outlier pulls on the fit no harder than a residual of `delta` does.
 
@@ -138,20 +142,34 @@ class Absolute(PiecewiseLoss):
 
 
 class Likelihood(Loss):
-    """ℓ = cumulant(η) − b·η, whose slope is mean(η) − b and whose curvature is variance(η)."""
+    """A negative log-likelihood in η, whose slope is mean(η) − b and whose curvature is variance(η)."""
 
     merges_ties = True
     greatest: ClassVar[float]  # of b and of the mean; the least is 0
     requirement: ClassVar[str]
-
-    def cumulant(self, eta: Floats) -> Floats:
-        raise NotImplementedError
 
     def variance(self, eta: Floats) -> Floats:
         raise NotImplementedError
 
     def slope(self, b: Floats, eta: Floats) -> Floats:
         return self.mean(eta) - b
+
+    def first_guess(self, b: Floats, weights: Floats) -> float:
+        """The η of the mean of b, kept finite by half an observation at each end of [0, 1]."""
+        level = float(np.average(b, weights=weights))
+        if not 0 < level < self.greatest:
+            level = (level * b.size + 0.5) / (b.size + 1)
+        return float(self.eta(np.array(level)))
+
+    def bounds_on_mean(self, bounds: tuple[float, float]) -> tuple[float, float]:
+        """Those of the user, within the values that a mean can take."""
+        low, high = bounds
+        if high <= 0 or low >= self.greatest:
+            raise ValueError(
+                f"bounds=({low:g}, {high:g}) cannot hold, since under this loss they are on the "
+                f"mean, which lies strictly between 0 and {self.greatest:g}: widen them"
+            )
+        return max(low, 0.0), min(high, self.greatest)
 
     def check(self, b: Floats, weights: Floats | None = None) -> None:
         outside = ((b < 0) | (b > self.greatest)) & (True if weights is None else weights > 0)
@@ -175,7 +193,10 @@ class Poisson(Likelihood):
         with np.errstate(over="ignore"):
             return np.exp(eta)
 
-    cumulant = variance = mean
+    variance = mean
+
+    def cost(self, b: Floats, eta: Floats) -> Floats:
+        return self.mean(eta) - b * eta
 
     def eta(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -200,8 +221,8 @@ class Logistic(Likelihood):
     def eta(self, x: Floats) -> Floats:
         return special.logit(x)
 
-    def cumulant(self, eta: Floats) -> Floats:
-        return np.logaddexp(0, eta)
+    def cost(self, b: Floats, eta: Floats) -> Floats:
+        return (1 - b) * np.logaddexp(0, eta) + b * np.logaddexp(0, -eta)
 
     def variance(self, eta: Floats) -> Floats:
         return special.expit(eta) * special.expit(-eta)

@@ -15,6 +15,10 @@ from opreg.operators import Structure
 from opreg.solvers._backend import Verdict
 from opreg.solvers._certificate.judge import is_exact, tolerance
 from opreg.solvers._face.saddle import SaddlePoint, regression_saddle, squared_norms
+from opreg.solvers._loss import Loss
+from opreg.solvers._losses.fit import within_constraints
+from opreg.solvers._losses.model import OPEN, Model, Observations
+from opreg.solvers._losses.regression import fit_with_design
 from opreg.solvers._presolve.lam import moderate
 
 # A triangular factor stands for its design to this many times rounding, up to this condition.
@@ -45,6 +49,9 @@ def solve_regression(
     weights: Floats | None,
     *,
     intercept: bool,
+    loss: Loss | None = None,
+    bounds: tuple[float, float] | None = None,
+    constraints: tuple[str, ...] = (),
 ) -> tuple[Floats, Floats, Outcome]:
     """The coefficients, followed by the intercept if there is one; the dual; and their verdict."""
     # SciPy merges duplicate entries in place, and the factor needs them merged.
@@ -58,10 +65,16 @@ def solve_regression(
         data = _Data(*(part[data.weights > 0] for part in data))
 
     extent = core.extent(data.target)
+    if loss or bounds or constraints:
+        seen = Observations(np.arange(len(data.target)), data.target, data.weights)
+        model = Model(structure, lam, seen, loss, bounds or OPEN, constraints, data.design)
+        fit = fit_with_design(model)
+        verdict, x = model.verdict(fit), _with_exact_zeros(d, fit.x, fit.coef)
+        x[: model.n] = within_constraints(x[: model.n], model.bounds, model.shapes.get(1, 0))
+        return x, fit.dual, Outcome(*verdict[:2], bool(is_exact(extent, verdict)))
+
     found, posed = _solve(d, data, lam, _AIM * tolerance(extent))
-    x = found.x[: d.shape[1]]
-    # A row with one entry says that a coefficient is zero, and not merely tiny.
-    x[d.indices[d.indptr[:-1][(np.diff(d.indptr) == 1) & (found.coef == 0)]]] = 0.0
+    x = _with_exact_zeros(d, found.x[: d.shape[1]], found.coef)
     dual, gap = found.dual * (posed / max(lam, posed)), found.gap
     if not found.coef.any() and _fits_to_rounding(data, x):
         dual, gap = np.zeros_like(dual), 0.0 if np.isfinite(gap) else gap
@@ -69,6 +82,12 @@ def solve_regression(
     if lam:
         objective += float(data.weights @ _residual(data, found) ** 2) / lam / 2
     return x, dual, Outcome(objective, gap, bool(is_exact(extent, Verdict(0, gap, found.error))))
+
+
+def _with_exact_zeros(d: sparse.csr_array, x: Floats, coef: Floats) -> Floats:
+    """A row with one entry says that a coefficient is zero, and not merely tiny."""
+    x[d.indices[d.indptr[:-1][(np.diff(d.indptr) == 1) & (coef == 0)]]] = 0.0
+    return x
 
 
 def _solve(d: sparse.csr_array, data: _Data, lam: float, aim: float) -> tuple[SaddlePoint, float]:
@@ -107,7 +126,9 @@ def _solve_at(
         inverse_condition = dtrcon(triangle[:, :-1] / norms)[0] if norms.all() else 0.0
         if inverse_condition * _FACTOR_CONDITION > 1:
             rounding = EPSILON / inverse_condition * float(np.abs(data.target).max())
-            return start._replace(error=start.error + rounding)
+            x = start.x[:features]
+            x = np.append(x, data.design @ x - data.target)
+            return start._replace(x=x, error=start.error + rounding)
     return _on_engine(d, data, lam, aim, lightest, start)
 
 
@@ -125,13 +146,15 @@ def _on_engine(
     features = design.shape[1]
     padded = sparse.vstack([design, sparse.csr_array((1, features))], format="csr")
     target = np.append(target, EPSILON * linalg.norm(target))
-    saddle = regression_saddle(d, padded, target, np.append(weights, weights.max()) / lam)
+    mass = np.append(weights, weights.max()) / lam
     guess = () if start is None else (start.x[:features], start.dual)
-    return saddle.solve(aim, lightest, *guess)
+    found = regression_saddle(d, padded, target, mass).solve(aim, lightest, *guess)
+    return found._replace(x=np.append(found.x[:features], (found.x[features:] / mass)[:-1]))
 
 
 def _residual(data: _Data, found: SaddlePoint) -> Floats:
-    return data.design @ found.x[: data.design.shape[1]] - data.target
+    """It follows the coefficients, and is free of the cancellation in a product with them."""
+    return found.x[data.design.shape[1] :]
 
 
 def _fits_to_rounding(data: _Data, x: Floats) -> bool:

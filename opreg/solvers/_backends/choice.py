@@ -2,7 +2,7 @@
 
 from opreg.operators import structure_of
 from opreg.solvers._backend import Backend
-from opreg.solvers._backends import band, chain, di, groups, knots, maxflow, sparse
+from opreg.solvers._backends import band, chain, di, groups, intervals, knots, maxflow, sparse
 from opreg.solvers._backends.first_order import admm, pdhg
 from opreg.solvers._backends.orthogonal import backend as orthogonal
 from opreg.solvers._face.rank import leans_on_light_rows
@@ -10,7 +10,7 @@ from opreg.solvers._problem import Problem
 
 _DIRECT = [chain.BACKEND, knots.BACKEND, orthogonal.BACKEND, maxflow.BACKEND]
 _GENERAL = [band.BACKEND, sparse.BACKEND]
-_AUTOMATIC = [*_DIRECT, *_GENERAL, groups.BACKEND]
+_AUTOMATIC = [*_DIRECT, *_GENERAL, intervals.BACKEND, groups.BACKEND]
 _BY_NAME = [di.BACKEND, pdhg.BACKEND, admm.BACKEND]
 _BACKENDS = {backend.name: backend for backend in _AUTOMATIC + _BY_NAME}
 _LONGEST_FACTORED_TRANSFORM = 4096

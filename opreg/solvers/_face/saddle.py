@@ -24,6 +24,15 @@ class SaddlePoint(NamedTuple):
     error: float
 
 
+class Accuracy(NamedTuple):
+    """As in native/interior/answer.hpp."""
+
+    tolerance: float
+    least_curvature: float
+    spread: float = 0.0
+    least_objective: float = 0.0
+
+
 class Saddle(NamedTuple):
     """The SparseProblem of native/sparse/solver.hpp."""
 
@@ -35,6 +44,8 @@ class Saddle(NamedTuple):
     constant: Floats
     kept: Flags  # the rows of D that are not zero; the engine sees no others
     may_be_redundant: bool = True  # if so, a singular value of rounding size counts as zero
+    # In place of the 1-norm: the low ends, high ends, inner points and curvatures of the kept rows.
+    intervals: Floats | None = None
 
     def solve(
         self,
@@ -42,13 +53,15 @@ class Saddle(NamedTuple):
         least_mass: float,
         x: Floats | None = None,
         dual: Floats | None = None,
+        flat: tuple[float, ...] = (),
     ) -> SaddlePoint:
         """To a `tolerance` on every fitted value whose mass is `least_mass` or more. The signs of
-        `dual` are tried first."""
+        `dual` are tried first. `flat` is the rest of `Accuracy`."""
         start = self.centre if x is None else np.concatenate([x, self.centre[len(x) :]])
         guess = np.zeros(self.kept.sum()) if dual is None else dual[self.kept]
+        aim = Accuracy(tolerance, least_mass, *flat)
         x, coef, dual, steps, gap, error = within_memory(
-            core.solve_sparse, self, start, guess, dual is not None, tolerance, least_mass
+            core.solve_sparse, self, start, guess, dual is not None, aim
         )
         return SaddlePoint(x, self._on_all_rows(coef), self._on_all_rows(dual), steps, gap, error)
 
@@ -122,10 +135,20 @@ def _scale_of_x(d: sparse.csr_array, mass: Floats, b: Floats) -> Floats:
     return np.maximum(mass, _MISSING_SCALE * _typical_mass(d, mass, b))
 
 
-def analysis_saddle(d: sparse.csr_array, b: Floats, mass: Floats) -> Saddle:
-    """‖Dx‖₁ + ½ Σ mass·(x − b)²."""
-    scale = _scale_of_x(d, mass, b)
-    return _assemble(d, None, diagonal=mass, scale=scale, centre=b, load=np.zeros_like(b))
+def analysis_saddle(
+    d: sparse.csr_array, b: Floats, mass: Floats, offset: Floats | None = None
+) -> Saddle:
+    """‖Dx + offset‖₁ + ½ Σ mass·(x − b)²."""
+    scale, load = _scale_of_x(d, mass, b), np.zeros_like(b)
+    return _assemble(d, None, diagonal=mass, scale=scale, centre=b, load=load, offset=offset)
+
+
+def flat_saddle(
+    d: sparse.csr_array, offset: Floats, design: sparse.csr_array, mass: Floats
+) -> Saddle:
+    """‖Dx + offset‖₁ alone, with x scaled as if ½ Σ mass·(design·x)² were added."""
+    scale, zeros = squared_norms(design, axis=0, weights=mass), np.zeros(d.shape[1])
+    return _assemble(d, None, diagonal=zeros, scale=scale, centre=zeros, load=zeros, offset=offset)
 
 
 def regression_saddle(

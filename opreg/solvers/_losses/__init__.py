@@ -1,0 +1,1 @@
+"""Losses, bounds and shape constraints, as rows with their own dual intervals."""
