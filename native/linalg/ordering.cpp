@@ -56,7 +56,7 @@ Graph remaining_graph(const Csr& k, std::span<const std::int32_t> rest, Index la
         for (const Index member : clique) connect(node_of[member]);
       }
     }
-    std::ranges::sort(column);
+    std::sort(column.begin(), column.end());
     graph.startVec(j);
     for (const Index node : column) graph.insertBack(node, j) = 1;
   }
@@ -79,7 +79,7 @@ void sort_by_minimum_degree(const Csr& k, std::span<const std::int32_t> eliminat
     if (std::ssize(neighbours(k, unknown)) <= largest_clique) continue;
     for (const Index member : neighbours(k, unknown)) crowded[member] = true;
   }
-  std::ranges::stable_partition(rest, [&](Index unknown) { return !crowded[unknown]; });
+  std::stable_partition(rest.begin(), rest.end(), [&](Index unknown) { return !crowded[unknown]; });
 }
 
 }  // namespace
@@ -87,8 +87,9 @@ void sort_by_minimum_degree(const Csr& k, std::span<const std::int32_t> eliminat
 EliminationTree fill_reducing_tree(const Csr& k, const std::uint8_t* first) {
   Indices order(k.rows);
   std::iota(order.begin(), order.end(), 0);
-  const std::span<std::int32_t> rest =
-      std::ranges::stable_partition(order, [&](Index unknown) { return first && first[unknown]; });
+  const auto goes_first = [&](Index unknown) { return first && first[unknown]; };
+  const auto others = std::stable_partition(order.begin(), order.end(), goes_first);
+  const std::span<std::int32_t> rest = std::span(order).subspan(others - order.begin());
 
   // No order could halve a factor that is within twice the triangle of the matrix.
   EliminationTree natural(k, order);
