@@ -1,6 +1,12 @@
 cmake_minimum_required(VERSION 3.25)
 project(opreg LANGUAGES CXX)
 
+if(MSVC)
+  message(FATAL_ERROR
+    "opreg cannot be built with MSVC or clang-cl: its kernels need the vector extensions and the "
+    "options of GCC or Clang. On Windows, install it under WSL. See docs/install.md.")
+endif()
+
 option(OPREG_WERROR "Treat compiler warnings as errors" OFF)
 option(OPREG_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
@@ -25,14 +31,19 @@ find_path(EIGEN_HEADERS Eigen/Core HINTS ${python_path}
 set(flags_portable "")
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma -mprefer-vector-width=512)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  set(OPREG_KERNELS "portable;avx2;avx512" CACHE STRING "Instruction sets to build")
+# On Windows, GCC does not align the stack for vectors of more than 16 bytes.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
+   AND NOT MINGW)
+  set(all_kernels portable avx2 avx512)
 else()
-  set(OPREG_KERNELS "portable" CACHE STRING "Instruction sets to build")
+  set(all_kernels portable)
 endif()
+set(OPREG_KERNELS "${all_kernels}" CACHE STRING "Instruction sets to build, or `host`")
 
 # OPREG_KERNELS=host builds only the widest set that this machine runs.
-if(OPREG_KERNELS STREQUAL "host")
+if(OPREG_KERNELS STREQUAL "host" AND NOT avx2 IN_LIST all_kernels)
+  set(OPREG_KERNELS portable)
+elseif(OPREG_KERNELS STREQUAL "host")
   try_run(probe_status probe_compiled SOURCE_FROM_CONTENT probe.cpp [[
     #include <cstdio>
     #include "support/instruction_sets.hpp"
@@ -43,10 +54,18 @@ if(OPREG_KERNELS STREQUAL "host")
   endif()
   set(OPREG_KERNELS ${widest})
 endif()
+foreach(kernels IN LISTS OPREG_KERNELS)
+  if(NOT kernels IN_LIST all_kernels)
+    message(FATAL_ERROR "OPREG_KERNELS names ${kernels}; choose host, or among ${all_kernels}")
+  endif()
+endforeach()
 
 include_directories(native)
-include_directories(SYSTEM ${EIGEN_HEADERS})
 add_compile_options(-fno-math-errno -Wall -Wextra $<$<BOOL:${OPREG_WERROR}>:-Werror>)
+# The kernels owe much of their speed to fused multiply-adds. Clang can confine them to single
+# expressions; GCC 12 fuses everywhere or nowhere. The double-double arithmetic is written to be
+# right either way, which tests/native/arithmetic.cpp checks.
+add_compile_options(-ffp-contract=$<IF:$<CXX_COMPILER_ID:GNU>,fast,on>)
 if(OPREG_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
   add_compile_options(${sanitizers} -O1 -g1)
@@ -58,7 +77,7 @@ endif()
 function(export_only_entry module)
   if(APPLE)
     target_link_options(${module} PRIVATE LINKER:-exported_symbol,_PyInit_${module})
-  else()
+  elseif(NOT WIN32)
     set(script ${CMAKE_BINARY_DIR}/${module}.map)
     file(CONFIGURE OUTPUT ${script} CONTENT "{ global: PyInit_${module}; local: *; };")
     target_link_options(${module} PRIVATE LINKER:--version-script=${script})
@@ -73,6 +92,7 @@ install(TARGETS _processor DESTINATION opreg)
 set(scalar_sources native/bindings/module.cpp native/linalg/elimination_tree.cpp
                    native/linalg/ordering.cpp native/linalg/sparse_pattern.cpp)
 add_library(scalar OBJECT ${scalar_sources})
+target_include_directories(scalar SYSTEM PRIVATE ${EIGEN_HEADERS})
 target_link_libraries(scalar PRIVATE pybind11::module)
 set_target_properties(scalar PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 

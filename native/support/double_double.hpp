@@ -21,7 +21,7 @@ struct DoubleDouble {
     return {sum, (a - (sum - b_part)) + (b - b_part)};
   }
   static DoubleDouble exact_product(T a, T b) {
-    const T product = a * b;
+    const T product = rounded_product(a, b);
     return {product, product_error(a, b, product)};
   }
   static DoubleDouble normalised(T large, T small) {
@@ -49,7 +49,7 @@ struct DoubleDouble {
   friend DoubleDouble operator*(T a, DoubleDouble b) { return b * a; }
 
   friend DoubleDouble operator/(DoubleDouble a, DoubleDouble b) {
-    const T inverse = 1.0 / b.high, first = a.high * inverse;
+    const T inverse = 1.0 / b.high, first = rounded_product(a.high, inverse);
     return normalised(first, (a - b * first).high * inverse);
   }
 

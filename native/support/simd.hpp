@@ -9,6 +9,10 @@
 #include <cstring>
 #include <limits>
 
+#if defined(__FAST_MATH__)
+#error "opreg cannot be built with -ffast-math or -Ofast, which would make its results inexact"
+#endif
+
 #if defined(__FMA__)
 #include <immintrin.h>
 #endif
@@ -101,30 +105,51 @@ inline Pack reciprocal(Pack a) {
 #endif
 }
 
+#if defined(__FMA__) || defined(__ARM_FEATURE_FMA) || defined(__FP_FAST_FMA)
+
+// a·b − c, rounded once.
+inline double multiply_subtract(double a, double b, double c) { return std::fma(a, b, -c); }
+inline Pack multiply_subtract(Pack a, Pack b, Pack c) {
+#if defined(__AVX512F__)
+  return _mm512_fmsub_pd(a, b, c);
+#elif defined(__AVX2__)
+  return _mm256_fmsub_pd(a, b, c);
+#else
+  return Pack{multiply_subtract(a[0], b[0], c[0]), multiply_subtract(a[1], b[1], c[1])};
+#endif
+}
+
+// fl(a·b). A compiler may contract a plain product into a later sum, which then sees it unrounded.
+// It cannot contract a·b + 0, nor drop the 0, which settles the sign of a zero product.
+template <Machine T>
+inline T rounded_product(T a, T b) {
+  return multiply_subtract(a, b, -T{});
+}
+
 // The rounding error a·b − product of product = fl(a·b), exactly.
 template <Machine T>
 inline T product_error(T a, T b, T product) {
-#if defined(__FMA__) || defined(__ARM_FEATURE_FMA) || defined(__FP_FAST_FMA)
-  if constexpr (std::same_as<T, double>) {
-    return std::fma(a, b, -product);
-  } else {
-#if defined(__AVX512F__)
-    return _mm512_fmsub_pd(a, b, product);
-#elif defined(__AVX2__)
-    return _mm256_fmsub_pd(a, b, product);
+  return multiply_subtract(a, b, product);
+}
+
 #else
-    return T{std::fma(a[0], b[0], -product[0]), std::fma(a[1], b[1], -product[1])};
-#endif
-  }
-#else
-  // Dekker: halves of 26 bits multiply without rounding.
+
+template <Machine T>
+inline T rounded_product(T a, T b) {
+  return a * b;
+}
+
+// Dekker: halves of 26 bits multiply without rounding.
+template <Machine T>
+inline T product_error(T a, T b, T product) {
   const auto upper_half = [](T v) {
     const T stretched = v * 134217729.0;
     return stretched - (stretched - v);
   };
   const T a1 = upper_half(a), a2 = a - a1, b1 = upper_half(b), b2 = b - b1;
   return ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2;
-#endif
 }
+
+#endif
 
 }  // namespace opreg
