@@ -1,5 +1,6 @@
 """The main job, for an installed opreg with nothing beside it but what it requires."""
 
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,9 @@ import opreg
 package = Path(opreg.__file__).parent
 assert "site-packages" in package.parts, f"{package} is not an installed copy"
 assert (package / "py.typed").exists()
+assert metadata.version("opreg") == opreg.__version__
+notices = {file.name for file in metadata.files("opreg") if "licenses" in file.parts}
+assert notices >= {"LICENSE", "NOTICE", "Eigen.txt", "pybind11.txt"}, notices
 
 truth = pywt.data.demo_signal("Blocks", 2048)
 b = truth + np.random.default_rng(0).normal(0, 0.5, truth.size)
