@@ -96,6 +96,20 @@ target_include_directories(scalar SYSTEM PRIVATE ${EIGEN_HEADERS})
 target_link_libraries(scalar PRIVATE pybind11::module)
 set_target_properties(scalar PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
+# Most files take longer over the standard headers than over their own code. A compiler cache cannot
+# share precompiled headers between builds, and saves more than they do.
+function(precompile_standard_headers module kernels)
+  if(CMAKE_CXX_COMPILER_LAUNCHER)
+    return()
+  endif()
+  target_precompile_headers(${module} PRIVATE <algorithm> <chrono> <cmath> <functional> <memory>
+                            <numeric> <optional> <span> <thread> <vector>)
+  if(flags_${kernels})
+    target_precompile_headers(${module} PRIVATE <immintrin.h>)
+  endif()
+endfunction()
+set_source_files_properties(native/entry.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+
 file(GLOB_RECURSE sources RELATIVE ${CMAKE_SOURCE_DIR} CONFIGURE_DEPENDS native/*.cpp)
 list(REMOVE_ITEM sources ${scalar_sources} native/bindings/processor.cpp)
 foreach(kernels IN LISTS OPREG_KERNELS)
@@ -104,6 +118,7 @@ foreach(kernels IN LISTS OPREG_KERNELS)
   target_compile_definitions(${module} PRIVATE OPREG_ENTRY=PyInit_${module})
   target_compile_options(${module} PRIVATE ${flags_${kernels}})
   target_link_libraries(${module} PRIVATE scalar Threads::Threads)
+  precompile_standard_headers(${module} ${kernels})
   export_only_entry(${module})
   install(TARGETS ${module} DESTINATION opreg)
 endforeach()
