@@ -28,27 +28,25 @@ def piecewise_polynomial(
     operator: Operator, degree: int, t: Floats, x: Floats, coef: Floats
 ) -> tuple[Floats, Floats]:
     """The coefficients and the breakpoints of the PPoly through the discrete spline x."""
-    firsts = np.append(0, knot_samples(coef, degree))
+    knots = np.flatnonzero(coef).astype(np.int32)
+    starts, firsts = np.append(0, knots + 1), np.append(0, knot_samples(coef, degree))
     breaks = np.append(t[firsts], max(t[-1], np.nextafter(t[firsts[-1]], np.inf)))
     coefficients = np.zeros((degree + 1, firsts.size))
     if not degree:
         coefficients[-1] = x[firsts]
         return coefficients, breaks
     if operator.shape[0]:
-        _, nodes, differences = spline_pieces(operator, x, np.flatnonzero(coef).astype(np.int32))
+        differences = spline_pieces(operator, x, knots).differences
     else:
-        nodes, differences = t[None, :-1], _divided_differences(t, x)[None]
+        differences = _divided_differences(t, x)[None]
     # Horner's rule takes Newton's form to the powers of the distance from each break.
     coefficients[-1] = differences[:, -1]
-    for m in reversed(range(nodes.shape[1])):
+    for m in reversed(range(differences.shape[1] - 1)):
         raised = np.roll(coefficients, -1, axis=0)
         raised[-1] = differences[:, m]
-        coefficients = raised + coefficients * (breaks[:-1] - nodes[:, m])
+        coefficients = raised + coefficients * (breaks[:-1] - t[starts + m])
     # A piece through equal samples, as on a bound, is constant without any rounding.
-    starts, changes = (
-        np.append(0, np.flatnonzero(coef) + 1),
-        np.append(0, np.cumsum(x[1:] != x[:-1])),
-    )
+    changes = np.append(0, np.cumsum(x[1:] != x[:-1]))
     flat = changes[starts] == changes[np.append(firsts[1:], -1)]
     coefficients[:-1, flat], coefficients[-1, flat] = 0, x[starts[flat]]
     return coefficients, breaks
@@ -95,7 +93,7 @@ class Limits(NamedTuple):
 
     low: float
     high: float
-    direction: int  # 1 for an increasing curve, −1 for a decreasing one, and otherwise 0
+    direction: float  # 1 for an increasing curve, −1 for a decreasing one, and otherwise 0
     rounding: float
 
     @classmethod

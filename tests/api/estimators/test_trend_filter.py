@@ -48,6 +48,14 @@ def test_unsorted_ties_and_weights_against_cvxpy(degree):
     assert (model.exact_, model.lam_, model.df_) == (True, 0.3, model.knots_.size + degree + 1)
 
 
+@pytest.mark.parametrize("degree", range(4))
+@pytest.mark.parametrize(("first", "step"), [(0, 1), (1990, 1), (-7, 1), (0.5, 1), (1.7e9, 3600)])
+def test_on_an_even_grid_it_is_the_plain_trend(degree, first, step):
+    t = first + step * np.arange(40)
+    model = TrendFilter(degree, 0.5 * step**degree).fit(t, Y[:40])
+    assert_allclose(model.predict(t), truth.trend(Y[:40], degree, 0.5).x, atol=1e-10)
+
+
 def through(nodes, values, at):
     """Lagrange's interpolation, in rational arithmetic."""
     nodes = [Fraction(node) for node in nodes]
