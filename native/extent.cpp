@@ -10,20 +10,26 @@ struct Running {
   Pack poison{};  // 0·v is 0 unless v is NaN or infinite
 
   void take(Pack v) { low = min(low, v), high = max(high, v), poison += 0 * v; }
+  void join(const Running& other) {
+    low = min(low, other.low), high = max(high, other.high), poison += other.poison;
+  }
 };
 
 }  // namespace
 
 Extent extent_of(const double* values, Index count) {
-  Running even, odd;  // two chains of dependent operations overlap
+  constexpr int kChains = 4;  // of dependent operations, which then overlap
+  Running chains[kChains];
   Index i = 0;
-  for (; i + 2 * kLanes <= count; i += 2 * kLanes) {
-    even.take(load(values + i));
-    odd.take(load(values + i + kLanes));
+  for (; i + kChains * kLanes <= count; i += kChains * kLanes) {
+    for (int k = 0; k < kChains; ++k) chains[k].take(load(values + i + k * kLanes));
   }
-  for (; i < count; ++i) even.take(splat<Pack>(values[i]));
-  const double low = -max_of(-min(even.low, odd.low)), high = max_of(max(even.high, odd.high));
-  return {low, high, max(-low, high) + sum_of(even.poison + odd.poison)};
+  Running all;
+  for (; i + kLanes <= count; i += kLanes) all.take(load(values + i));
+  for (; i < count; ++i) all.take(splat<Pack>(values[i]));
+  for (const Running& chain : chains) all.join(chain);
+  const double low = -max_of(-all.low), high = max_of(all.high);
+  return {low, high, max(-low, high) + sum_of(all.poison)};
 }
 
 }  // namespace opreg

@@ -18,14 +18,8 @@ _LEAST_SHARE = 8  # rows for each thread between two steps of the bar
 
 def denoise_rows(method: Method, rows: Rows) -> Floats:
     """The minimisers, in the user's arrangement. A rule for λ is applied to each row alone."""
-    problem, settings = method.problem(rows), method.settings
-    if problem.is_batch or method.rule or settings.progress:
-        x = _denoise_in_blocks(method, problem, rows.shape)
-    else:
-        answer = minimise(problem, settings)
-        x = answer.found.x
-        if answer.exact is not True:
-            method.warn_unless_solved(problem, answer.verdict.gap, answer.exact)
+    problem = method.problem(rows)
+    x = _denoise_in_blocks(method, problem, rows.shape)
     if rows.weights is not None and problem.count:
         warn_of_loose_fills(problem, x, rows.name_of)
     return rows.restore(x)

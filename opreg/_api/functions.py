@@ -2,29 +2,21 @@
 
 import dataclasses
 from collections.abc import Mapping
-from functools import partial
-from math import isnan
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from opreg import solvers
-from opreg._api.batch import denoise_rows
-from opreg._api.channels import axes_with_channels, channel_weights, lone_signal
+from opreg._api.call import plan_call
+from opreg._api.channels import lone_signal
 from opreg._api.method import Method, check_method, check_options
-from opreg._api.recall import method_for
 from opreg._api.terms import Bounds, Constraints, LossLike
-from opreg._data.containers import bare, is_lazy, signal_axes, values_of, wrap_like
+from opreg._data.containers import open_values, wrap_like
 from opreg._data.fills import warn_of_loose_fills
-from opreg._data.labels import align, index_along, labels_of
-from opreg._data.rows import Rows, as_rows
-from opreg._data.times import warn_of_ignored_times
-from opreg._support.checks import require_samples, thread_count
+from opreg._data.rows import Rows
 from opreg._support.types import Mode, Shape
 from opreg.operators import OperatorLike
 from opreg.solvers import Problem, Solution
-
-_BRIEF = 1 << 14  # samples: a lone signal of fewer has no use for threads, so joblib is not asked
 
 
 def denoise(
@@ -55,7 +47,8 @@ def denoise(
     b : array-like, series or table (pandas, Polars, Arrow), DataArray or Dask array
         NaN, a masked entry, a null and pd.NA are missing samples, which the fit fills.
     operator : str, Operator, callable or matrix
-        D. See `list_operators`.
+        The matrix D that says what a clean signal is, or its name in `list_operators`: "tv" for
+        flat pieces, "trend" for straight ones.
     lam : float, "auto", "sure", "cv" or "cv-1se"
         λ, or the rule that chooses it for each signal separately. "auto" examines the noise, which
         may be uneven, heavy-tailed or correlated, and takes the least estimated error. "sure"
@@ -110,41 +103,10 @@ def denoise(
     >>> opreg.denoise([0, 1, None, 3], "trend", 0.5).round(6)
     array([0., 1., 2., 3.])
     """
-    lazy = is_lazy(b)
-    values = _lazy_values(b) if lazy else values_of(b, "b")
-    shape = values.shape
-    require_samples(shape, "b")
-    if channel_axis is None:
-        axes = signal_axes(b, shape, axis)
-        if weights is not None:
-            weights = align(b, weights, "weights", len(axes))
-    else:
-        axes = axes_with_channels(b, shape, channel_axis, axis)
-        weights = channel_weights(b, weights, shape, axes)
-    threads = (
-        1 if n_jobs is None and len(shape) == 1 and shape[0] < _BRIEF else thread_count(n_jobs)
-    )
-    method = method_for(
-        operator, operator_params, bounds, shape, axes, channel_axis is not None,
-        lam, mode, solver, sigma, tol, loss, constraints, threads, progress,
-    )  # fmt: skip
-    if lazy:
-        return wrap_like(b, _denoise_lazily(method, values, axes, weights, labels_of(b)))
-    return wrap_like(b, denoise_rows(method, as_rows(values, axes, weights, "b", labels_of(b))))
-
-
-def _lazy_values(b: Any) -> Any:
-    if isnan(bare(b).size):
-        raise ValueError(f"b has the unknown shape {b.shape}: call b.compute_chunk_sizes() first")
-    return bare(b)
-
-
-def _denoise_lazily(method: Method, values: Any, axes: Shape, weights: Any, labels: Any) -> Any:
-    from opreg._data.lazy import denoise_lazily
-
-    warn_of_ignored_times(index_along(labels, axes), method.operator)
-    method = dataclasses.replace(method, settings=method.settings._replace(progress=False))
-    return denoise_lazily(values, axes, weights, labels, partial(denoise_rows, method))
+    values = open_values(b, "b")
+    options = lam, mode, solver, sigma, axis, n_jobs, progress, loss, constraints, channel_axis, tol
+    call = plan_call(b, values.shape, operator, operator_params, bounds, options)
+    return call.run(b, values, weights)
 
 
 def solve(

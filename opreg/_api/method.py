@@ -47,9 +47,7 @@ class Method:
         """Of all the rows. Its λ is 0 while a rule has yet to choose one."""
         if rows.labels is not None:
             warn_of_ignored_times(rows.sample_labels, self.operator)
-        problem = Problem(
-            self.operator, rows.b, self.lam, rows.weights, self.mode, rows.extent or ()
-        )
+        problem = Problem(self.operator, rows.b, self.lam, rows.weights, self.mode, rows.extent)
         return self.terms.applied_to(problem, rows.shape, self.sigma) if self.terms else problem
 
     def warn_unless_solved(self, problem: Problem, gap: PerSignal, exact: PerSignal) -> None:

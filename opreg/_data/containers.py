@@ -3,6 +3,7 @@
 The libraries of these containers are never imported.
 """
 
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,19 @@ def is_lazy(value: Any) -> bool:
 def bare(value: Any) -> Any:
     """The array behind a DataArray; anything else as it is."""
     return value.data if is_data_array(value) else value
+
+
+def open_values(data: Any, name: str) -> Any:
+    """As `values_of`, but a Dask array stays lazy."""
+    if type(data) is ndarray and data.dtype is _FLOAT64 and data.flags.aligned:
+        return data
+    if not is_lazy(data):
+        return values_of(data, name)
+    if isnan(bare(data).size):
+        raise ValueError(
+            f"{name} has the unknown shape {data.shape}: call {name}.compute_chunk_sizes() first"
+        )
+    return bare(data)
 
 
 def values_of(data: Any, name: str) -> Floats:

@@ -1,5 +1,6 @@
 """The back ends, the choice among them and the certificate. Nothing here is public."""
 
+from opreg.solvers._answer import Answer
 from opreg.solvers._backend import Settings
 from opreg.solvers._backends.choice import check_solver
 from opreg.solvers._groups.data import DEFAULT_TOL
@@ -23,10 +24,11 @@ from opreg.solvers._loss import (
     as_constraints,
     as_loss,
 )
+from opreg.solvers._plan import Plan, plan_for
 from opreg.solvers._presolve.mode import simplest_mode
 from opreg.solvers._problem import Problem
 from opreg.solvers._regression import solve_regression
-from opreg.solvers._route import Answer, minimise, solve, tolerance
+from opreg.solvers._route import minimise, solve, tolerance
 from opreg.solvers._solution import Solution, warn_inexact, warn_unless_solved
 
 __all__ = [
@@ -39,6 +41,7 @@ __all__ = [
     "InverseProblem",
     "Loss",
     "PiecewiseLoss",
+    "Plan",
     "Problem",
     "ProductDictionary",
     "Quantile",
@@ -53,6 +56,7 @@ __all__ = [
     "is_exactly_solvable",
     "lam_max",
     "minimise",
+    "plan_for",
     "simplest_mode",
     "solve",
     "solve_exactly",

@@ -23,13 +23,14 @@ class Plan:
 
 def plan_for(problem: Problem, solver: str) -> Plan:
     """Kept with the operator, where it depends on nothing else."""
-    at_zero = problem.lam == 0.0
-    is_plain = problem.weights is problem.loss is problem.bounds is None and not problem.constraints
-    if is_plain and (at_zero is False or not for_any(at_zero)):
-        return structure_of(problem.operator).remember(
-            (solver, problem.mode), lambda: _make_plan(problem, solver)
-        )
-    return _make_plan(problem, solver)
+    is_special = (
+        problem.weights is not None or problem.loss or problem.bounds or problem.constraints
+    )
+    if is_special or ((at_zero := problem.lam == 0.0) is not False and for_any(at_zero)):
+        return _make_plan(problem, solver)
+    plans: dict[tuple, Plan] = structure_of(problem.operator).remember("plans", dict)
+    key = solver, problem.mode
+    return plans.get(key) or plans.setdefault(key, _make_plan(problem, solver))
 
 
 def _make_plan(problem: Problem, solver: str) -> Plan:

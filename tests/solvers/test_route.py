@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import opreg
+from opreg._api.call import _remembered
 from opreg._support.native import core
 from opreg.operators._registry import registry
 from opreg.solvers import Problem, Settings, minimise, solve
@@ -79,10 +80,41 @@ def test_remembered_options_and_plans_do_not_go_stale(monkeypatch):
         params["row_weights"][:] = scale
         assert opreg.denoise(step, "scaled", 0.5)[0] == pytest.approx(scale / 4)
         assert opreg.denoise(step, "tv", 0.5, operator_params=params)[0] == scale / 4
-    for name in ("sigma", "n_jobs", "axis"):
-        opreg.denoise(np.eye(6), "tv", 0.5, **{name: 1})
+        plain = {"row_weights": scale}
+        assert opreg.denoise(step, "tv", 0.5, operator_params=plain)[0] == scale / 4
+    for name, value in {"lam": 1, "sigma": 1, "n_jobs": 1, "axis": 0}.items():
+        opreg.denoise(step, "tv", **{"lam": 0.5, name: value})
         with pytest.raises(TypeError, match=name):
-            opreg.denoise(np.eye(6), "tv", 0.5, **{name: True})
+            opreg.denoise(step, "tv", **{"lam": 0.5, name: bool(value)})
+    opreg.denoise(step, "trend", 0.5, operator_params={"degree": 1})
+    with pytest.raises(TypeError, match="degree"):
+        opreg.denoise(step, "trend", 0.5, operator_params={"degree": True})
+
+
+def test_a_remembered_call_takes_any_array_of_its_shape():
+    expected = opreg.denoise(WAVE, "fd4", 0.5)
+    assert_array_equal(opreg.denoise(np.repeat(WAVE, 2)[::2], "fd4", 0.5), expected)
+    assert_array_equal(opreg.denoise(WAVE.astype(">f8"), "fd4", 0.5), expected)
+    assert opreg.denoise(WAVE.astype(np.float32), "fd4", 0.5).dtype == np.float32
+    missing, weights = np.where(np.arange(N) == 9, np.nan, WAVE), 1.0 * (np.arange(N) != 9)
+    x = opreg.denoise(WAVE, "fd4", 0.5, weights=weights)
+    assert_array_equal(opreg.denoise(missing, "fd4", 0.5), x)
+    assert not np.allclose(x, expected)
+    with pytest.raises(ValueError, match="infinity"):
+        opreg.denoise(np.nan_to_num(missing, nan=np.inf), "fd4", 0.5)
+
+
+def test_a_remembered_call_goes_with_its_operator():
+    before = opreg.get_config()
+    structure = weakref.ref(opreg.get_operator("fd4", N)._structure)
+    opreg.denoise(WAVE, "fd4", 0.5)
+    try:
+        opreg.set_config(cache_bytes=0)
+        assert structure() is None
+        opreg.denoise(WAVE, "fd4", 0.5)
+        assert not _remembered.cache_info().currsize
+    finally:
+        opreg.set_config(**before)
 
 
 def test_a_plan_does_not_keep_its_operator_alive():

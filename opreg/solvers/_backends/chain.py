@@ -13,12 +13,10 @@ def _objection(problem: Problem) -> str | None:
 
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
-    chain = structure_of(problem.operator).chain
-    assert chain is not None
-    scale, periodic = chain
-    b, lam, weights = problem.b, problem.lam, problem.weights
+    scale, periodic = structure_of(problem.operator).chain  # type: ignore[misc]
+    threads, x_only = settings.threads, settings.x_only
     return from_kernel(
-        core.solve_chain(scale, periodic, b, lam, weights, settings.threads, settings.x_only)
+        core.solve_chain(scale, periodic, problem.b, problem.lam, problem.weights, threads, x_only)
     )
 
 
