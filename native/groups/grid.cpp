@@ -83,18 +83,24 @@ class Sweeps {
         return read<V>(y + stencil.dual_place(channel, axis, i)) +
                size * stencil.template difference<V>(leading, channel, axis, i, around);
       };
+      const auto move = [&](int channel, int axis, V next) {
+        T* place = y + stencil.dual_place(channel, axis, i);
+        write(place, next + overshoot * (next - read<V>(place)));
+      };
       repeat(Fixed<Stencil::kGroups>{}, [&](int group) {
-        V squared_norm{};
-        stencil.for_rows(group, [&](int channel, int axis) {
-          const V value = trial(channel, axis);
-          squared_norm += value * value;
-        });
-        const V factor = shrinkage(squared_norm, radius);
-        stencil.for_rows(group, [&](int channel, int axis) {
-          T* place = y + stencil.dual_place(channel, axis, i);
-          const V next = factor * trial(channel, axis);
-          write(place, next + overshoot * (next - read<V>(place)));
-        });
+        if constexpr (Stencil::kLoneRows) {
+          move(0, group, at_most(at_least(trial(0, group), -radius), radius));
+        } else {
+          V squared_norm{};
+          stencil.for_rows(group, [&](int channel, int axis) {
+            const V value = trial(channel, axis);
+            squared_norm += value * value;
+          });
+          const V factor = shrinkage(squared_norm, radius);
+          stencil.for_rows(group, [&](int channel, int axis) {
+            move(channel, axis, factor * trial(channel, axis));
+          });
+        }
       });
     });
   }

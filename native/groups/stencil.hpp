@@ -16,6 +16,7 @@ class Stencil {
  public:
   // The groups at one pixel, and the axes in each.
   static constexpr int kGroups = kIsotropic ? 1 : kAxes, kGroupAxes = kAxes / kGroups;
+  static constexpr bool kLoneRows = !kIsotropic && !std::is_same_v<Channels, int>;
 
   // Where the neighbours of a pixel lie, relative to it.
   struct Neighbours {
@@ -100,9 +101,11 @@ template <class Work>
 auto with_stencil(const Grid& grid, Work work) {
   const auto for_axes = [&]<int kAxes>(Fixed<kAxes>) {
     const int channels = int(grid.channels);
-    if (!grid.isotropic) return work(Stencil<kAxes, false, int>(grid, channels));
-    if (channels > 1) return work(Stencil<kAxes, true, int>(grid, channels));
-    return work(Stencil<kAxes, true, Fixed<1>>(grid, {}));
+    const auto for_channels = [&]<class Channels>(Channels count) {
+      return grid.isotropic ? work(Stencil<kAxes, true, Channels>(grid, count))
+                            : work(Stencil<kAxes, false, Channels>(grid, count));
+    };
+    return channels > 1 ? for_channels(channels) : for_channels(Fixed<1>{});
   };
   return grid.shape.size() == 2 ? for_axes(Fixed<2>{}) : for_axes(Fixed<3>{});
 }

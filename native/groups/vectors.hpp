@@ -64,6 +64,9 @@ inline void in_vectors(Index first, Index end, Body body) {
   constexpr Index kWidth = sizeof(Pack) / sizeof(T);
   Index j = first;
   for (; j + kWidth <= end; j += kWidth) body(Vector<T>{}, j);
+  if constexpr (std::is_same_v<T, float>) {
+    if (j + kWidth / 2 <= end) body(typename VectorOf<T, kWidth / 2>::Type{}, j), j += kWidth / 2;
+  }
   for (; j < end; ++j) body(T{}, j);
 }
 

@@ -18,11 +18,12 @@ from opreg.solvers._groups.penalty import Penalty
 
 _SHORTEST_ROUND, _ROUND_GROWTH = 8, 0.3
 _GAP_DECAY = 2  # the gap falls at least as fast as this power of the steps
+_EARLY_STEPS, _EARLY_SHARE = 64, 0.6  # the first rounds lag behind a step that is shrinking fast
 _LARGEST_CHANGE = 4.0  # of the step, in one round
 _FARTHEST_DRIFT = 1e12  # of the step from its first value
 # A shorter step in x lowers the slack and raises the imbalance. This is the ratio to hold them to.
 _IMBALANCE_PER_SLACK, _FASTEST_RECOVERY = 2.5, 1.3
-_WATCHED = 1 << 15  # entries, whose movement stands for that of all
+_WATCHED = 1 << 13  # entries, whose movement stands for that of all
 # Single precision is given up this many roundings a sample above its floor, or when it stalls.
 _ROUNDINGS, _PATIENCE = 2, 3
 
@@ -66,6 +67,7 @@ class Iteration:
         self._marks = marks
         # A y that has stopped needs no long step, and the same goes for x.
         wanted = moved_x / (moved_y * sqrt(self.penalty.squared_norm)) if moved_y else np.inf
+        wanted *= _EARLY_SHARE if self.steps < _EARLY_STEPS else 1.0
         factor = sqrt(wanted / self.step) if moved_x or moved_y else 1.0
         if terms.slack > 0:
             excess = max(terms.imbalance, 0.0) / (_IMBALANCE_PER_SLACK * terms.slack)
