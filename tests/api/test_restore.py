@@ -138,6 +138,21 @@ def test_units_do_not_matter(gain, size):
     np.testing.assert_allclose(x / size, opreg.restore(b, matrix, "tv", 0.01).x, atol=1e-5)
 
 
+def test_a_tiny_lam_is_an_exact_fit():
+    matrix = projections((60,))
+    b = measured(matrix, (60,))
+    solution = opreg.restore(b, aslinearoperator(matrix), "tv", 1e-11)
+    assert solution.objective == pytest.approx(
+        opreg.restore(b, matrix, "tv", 0).objective, rel=1e-4
+    )
+
+
+def test_an_operator_without_rows_leaves_least_squares():
+    solution = opreg.restore([1.0, 3.0], aslinearoperator(np.ones((2, 1))), "tv", 1.0)
+    assert solution.x == pytest.approx([2.0])
+    assert solution.coef.size == solution.dual.size == 0
+
+
 def test_a_large_lam_fits_a_constant():
     matrix = blur((9, 10))
     b = measured(matrix, (9, 10)).reshape(9, 10)

@@ -27,7 +27,7 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
     structure, tol = structure_of(problem.operator), settings.tol or DEFAULT_TOL
     penalty = SharedChanges.of(structure) or penalty_of(structure)
     lam = float(problem.lam)
-    units = Units(problem.b, problem.weights, lam, problem.bounds, penalty.ignores_constants)
+    units = Units(problem.b, problem.weights, lam, problem.bounds, penalty)
     data = within_range(units.data) if penalty.obeys_maximum_principle else units.data
     if isinstance(penalty, SharedChanges):
         answer = penalty.solve(data, start and units.pose(start.x), tol, settings.progress)

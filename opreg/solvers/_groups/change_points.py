@@ -8,6 +8,7 @@ from opreg._support.native import core
 from opreg._support.types import Floats
 from opreg.operators import Structure
 from opreg.solvers._groups.data import Answer, Data, Terms
+from opreg.solvers._groups.penalty import typical_size
 from opreg.solvers._groups.stopping import stopping_rule
 
 _LEAST_RADIUS = 1e-40  # stands in for a row of zeros
@@ -21,6 +22,7 @@ class SharedChanges:
 
     def __init__(self, channels: int, scale: Floats) -> None:
         self._channels, self._scale = channels, scale
+        self.row_size = typical_size(abs(scale))
 
     @classmethod
     def of(cls, structure: Structure) -> SharedChanges | None:

@@ -26,10 +26,10 @@ def grouped_lam_max(problem: Problem) -> float:
     at a λ between the bounds gives both.
     """
     penalty = penalty_of(structure_of(problem.operator))
-    units = Units(problem.b, problem.weights, 1.0, None, penalty.ignores_constants)
+    units = Units(problem.b, problem.weights, 1.0, None, penalty)
     flat = FlatFit(penalty, units.data)
     x, y = units.data.b.copy(), np.zeros(penalty.rows)
-    lower, upper, lam, count = 0.0, np.inf, 1.0, _FIRST_STEPS
+    lower, upper, lam, count = 0.0, np.inf, 1 / penalty.row_size, _FIRST_STEPS
     iteration = None
     while flat.force.any():
         if (dual := flat.dual(y, lam)) is not None:

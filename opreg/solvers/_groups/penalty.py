@@ -13,12 +13,18 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from opreg._support.cache import size_of
 from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
-from opreg.operators import Structure, labels_of, reciprocal, row_norms
+from opreg.operators import Structure, labels_of, row_norms
 from opreg.solvers._groups.data import Data, Terms
 
 _OVERSHOOT = 0.9  # as in the kernels
 _NORM_ACCURACY, _NORM_MARGIN = 1e-2, 1.05  # Lanczos's estimate of ‖D‖² is from below
 _SMALLEST_LANCZOS = 32
+_NORMAL_MEDIAN = 0.6745  # of |z|
+_LIGHTEST_ROW = 1e-20  # of a typical one: a lighter group steps as if it were this heavy
+
+
+def typical_size(sizes: Floats) -> float:
+    return float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
 
 
 class Penalty:
@@ -31,6 +37,10 @@ class Penalty:
     def __init__(self, structure: Structure) -> None:
         self.structure, self.rows = structure, structure.shape[0]
         self.labels = labels_of(structure.grouping, self.rows)
+        if structure.matrix_free:
+            noise = np.random.default_rng(0).standard_normal(structure.shape[1])
+            self.row_size = typical_size(abs(structure.apply(noise))) / _NORMAL_MEDIAN
+            self.step_factors = self.row_size**-2
 
     @property
     def nbytes(self) -> int:
@@ -89,7 +99,7 @@ class Penalty:
         for remaining in reversed(range(count)):
             overshoot = _OVERSHOOT if remaining else 0.0
             moved = data.clip(data.b + retained * (x - data.b - step * self.adjoint(y)))
-            trial = y + self.apply(2 * moved - x) / (step * self.squared_norm)
+            trial = y + self.apply(2 * moved - x) * (self.step_factors / (step * self.squared_norm))
             trial /= np.maximum(self.norms(trial) * (1 + 8 * EPSILON), 1.0)[self.labels]
             x[:], y[:] = moved + overshoot * (moved - x), trial + overshoot * (trial - y)
 
@@ -115,8 +125,9 @@ class SparsePenalty(Penalty):
         self.matrix = structure.csr[self._order]
         self._transpose = self.matrix.T.tocsr()
         sizes = np.maximum.reduceat(row_norms(self.matrix), self._starts[:-1])
-        self.row_size = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
-        self._group_factors = np.where(sizes > 0, reciprocal(sizes), 1.0).clip(max=1e100) ** 2
+        self.row_size = typical_size(sizes)
+        self._group_factors = np.maximum(sizes, _LIGHTEST_ROW * self.row_size) ** -2
+        self._group_factors[sizes == 0] = self.row_size**-2
         self.step_factors = self._group_factors[self.labels]
 
     def apply(self, x: Floats) -> Floats:

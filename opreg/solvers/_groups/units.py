@@ -7,9 +7,11 @@ from math import frexp, inf, ldexp
 import numpy as np
 
 from opreg._support.types import Floats
+from opreg.solvers._groups.change_points import SharedChanges
 from opreg.solvers._groups.data import Data, Terms
+from opreg.solvers._groups.penalty import Penalty
 
-# Beyond these, λ changes no digit of x.
+# Beyond these, for rows of unit norm, λ changes no digit of x.
 _LEAST_LAM, _LARGEST_LAM = 1e-30, 1e30
 
 
@@ -22,13 +24,15 @@ class Units:
         weights: Floats | None,
         lam: float,
         bounds: tuple[float, float] | None,
-        centred: bool,
+        penalty: Penalty | SharedChanges,
     ) -> None:
         self._bounds, (low, high) = bounds, bounds or (-inf, inf)
         if lam == 0:
             b = np.clip(b, low, high)
         least, most = float(b.min()), float(b.max())
-        self.centre = min(max(least / 2 + most / 2, low), high) if centred else 0.0
+        self.centre = (
+            min(max(least / 2 + most / 2, low), high) if penalty.ignores_constants else 0.0
+        )
         spread = max(most - self.centre, self.centre - least, low - self.centre, self.centre - high)
         self.unit = ldexp(0.5, frexp(spread)[1]) if spread else 1.0
         self.heaviest = 1.0 if weights is None else float(weights.max())
@@ -36,7 +40,7 @@ class Units:
         self.data = Data(
             self.pose(b),
             None if weights is None else weights / self.heaviest,
-            min(max(self._lam, _LEAST_LAM), _LARGEST_LAM),
+            min(max(self._lam, _LEAST_LAM / penalty.row_size), _LARGEST_LAM / penalty.row_size),
             (low - self.centre) / self.unit,
             (high - self.centre) / self.unit,
         )

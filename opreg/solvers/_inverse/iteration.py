@@ -21,6 +21,7 @@ from opreg.solvers._inverse.proximal import ExactStep, IterativeStep
 
 _RELAXATION = 1.8  # nearer 2, it would amplify the error of an inexact proximal step
 _NORM_MARGIN = 1.05  # on ‖A‖², which is known from below
+_LEAST_LAM = 1e-5  # below which the best step no longer depends on λ
 _LEAST_MOVE = 1e-5  # relative to x: what A makes of less may be the rounding of its products
 _SHORTEST_ROUND, _ROUND_GROWTH = 10, 0.1
 _STEP_PER_RATIO, _LARGEST_CHANGE, _FARTHEST_DRIFT = 0.75, 4.0, 1e4
@@ -53,7 +54,8 @@ class Iteration:
 
     def rounds(self, b: Floats, lam: float) -> Iterator[tuple[int, float, float]]:
         """Without end: the steps so far, the objective, and its relative change in the round."""
-        usual_step = sqrt(min(lam * self._penalty.row_size, 1.0)) / (2 * self._penalty.row_size)
+        row_size = self._penalty.row_size
+        usual_step = sqrt(min(max(lam * row_size, _LEAST_LAM), 1.0)) / (2 * row_size)
         steps, objective, slack = 0, inf, inf
         while True:
             before, slack_before = objective, slack

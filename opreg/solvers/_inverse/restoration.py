@@ -67,9 +67,11 @@ class Restoration:
 
     def __init__(self, problem: InverseProblem) -> None:
         self.problem, self.scaled = problem, Scaled(problem)
-        self.penalty = penalty_of(structure_of(problem.operator))
+        rows, n = problem.operator.shape
+        operator = problem.operator if rows else Operator(sparse.csr_array((1, n)))
+        self.penalty = penalty_of(structure_of(operator))
         self._certificate = Certificate(self.scaled, self.penalty)
-        proximal = proximal_step(problem.operator, self.penalty, problem.bounds is not None)
+        proximal = proximal_step(operator, self.penalty, problem.bounds is not None)
         self._iteration = Iteration(
             self.scaled, self.penalty, proximal, self._certificate.flat_fit()
         )
@@ -93,7 +95,8 @@ class Restoration:
         def df() -> int:
             return round(self.degrees_of_freedom(lam))
 
-        steps = answer.steps
+        steps, rows = answer.steps, self.problem.operator.shape[0]
+        coef, dual = coef[:rows], dual[:rows]  # without the row of zeros that stands in for none
         return Solution(
             x, coef, dual, objective, answer.terms.gap, False, lam, steps, "primal-dual", df
         )

@@ -118,6 +118,15 @@ def test_a_constant_is_left_alone(name):
     assert solution.gap == solution.objective == 0
 
 
+@pytest.mark.parametrize("size", [1e-60, 1e60])
+@pytest.mark.parametrize(("name", "shape"), [("tv", (5, 6)), ("tv", (30,)), ("haar", (512,))])
+def test_the_size_of_the_rows_does_not_matter(name, shape, size):
+    (plain, _), (scaled, _) = (build(name, shape, 2, row_weights=each) for each in (1, size))
+    b = blocks((2, *shape)).ravel()
+    expected = opreg.solve(b, plain, 0.3, tol=1e-10).x
+    np.testing.assert_allclose(opreg.solve(b, scaled, 0.3 / size, tol=1e-10).x, expected, atol=1e-4)
+
+
 def test_one_wild_pixel_does_not_defeat_single_precision():
     operator, shape = OPERATORS["image"]()
     b = blocks(shape).ravel()
