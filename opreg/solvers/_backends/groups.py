@@ -39,6 +39,8 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
     x = units.restore(answer.x)
     if lam == 0:
         np.copyto(x, np.clip(problem.b, *problem.bounds or (-np.inf, np.inf)), where=_seen(problem))
+    if settings.x_only:  # empty, since None would ask the route for a second pass
+        return Candidate(x, np.empty(0), np.empty(0), answer.steps, verdict=verdict)
     coef = np.zeros(structure.shape[0]) if answer.is_flat else penalty.coef(answer.x)
     coef *= units.unit
     return Candidate(x, coef, penalty.unpack(answer.y), answer.steps, verdict=verdict)
@@ -52,7 +54,7 @@ def degrees_of_freedom(problem: Problem, found: Candidate, settings: Settings | 
     size = _PROBE_SIZE * float(np.hypot.reduce(residual, initial=0.0)) / residual.size**0.5
     size = max(size, _LEAST_PROBE * float(abs(roots * problem.b).max())) or _LEAST_PROBE
     generator = np.random.default_rng(0)
-    settings = (settings or Settings())._replace(progress=False)
+    settings = (settings or Settings())._replace(progress=False, x_only=True)
 
     def response() -> float:
         signs: Floats = (2.0 * generator.integers(2, size=seen.size) - 1) * seen

@@ -30,6 +30,7 @@ class GridPenalty(Penalty):
 
     def __init__(self, structure: Structure, grid: Grid) -> None:
         self.structure, self.grid = structure, grid
+        self._work = np.empty(0)  # so each solve needs its own GridPenalty
         self._layout = grid.channels, len(grid.shape), *grid.shape
         self.rows, self.squared_norm = prod(self._layout), 4.0 * len(grid.shape)
 
@@ -72,7 +73,9 @@ class GridPenalty(Penalty):
         self, data: Data, x: Floats, y: Floats, step: float, count: int, threads: int
     ) -> None:
         steps = step, 1 / (step * self.squared_norm), count
-        core.advance_grid(x, y, np.empty_like(x), self.grid, data, steps, threads)
+        if (self._work.size, self._work.dtype) != (x.size, x.dtype):
+            self._work = np.empty_like(x)
+        core.advance_grid(x, y, self._work, self.grid, data, steps, threads)
 
     def measure(self, data: Data, x: Floats, y: Floats, threads: int = 1) -> Terms:
         return Terms(*core.measure_grid(x, y, self.grid, data, threads))
