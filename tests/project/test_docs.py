@@ -1,6 +1,7 @@
 """The manual is true and whole: its snippets, docstrings and examples run, its links lead
 somewhere, and its contents leave nothing out."""
 
+import ast
 import doctest
 import re
 import runpy
@@ -85,12 +86,15 @@ def test_the_reference_holds_every_public_name():
 @pytest.mark.parametrize("name", opreg.__all__)
 def test_a_public_name_has_an_example_that_runs(name):
     public = getattr(opreg, name)
-    for test in doctest.DocTestFinder().find(public, name, module=False, globs=vars(opreg)):
+    assert ">>>" in public.__doc__
+    for test in doctest.DocTestFinder().find(public, name, module=False, globs={}):
         assert doctest.DocTestRunner().run(test).failed == 0
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=_name)
-def test_an_example_draws_its_picture(path, tmp_path, monkeypatch):
+def test_an_example_has_a_title_and_draws_its_picture(path, tmp_path, monkeypatch):
+    title, underline, *_ = ast.get_docstring(ast.parse(path.read_bytes())).splitlines()
+    assert underline == "=" * len(title)
     monkeypatch.chdir(tmp_path)
     runpy.run_path(path, run_name="__main__")
     assert list(tmp_path.glob("output/*.png"))
