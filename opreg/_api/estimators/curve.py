@@ -24,39 +24,58 @@ def knot_samples(coef: Floats, degree: int) -> np.ndarray:
     return np.flatnonzero(coef) + max(degree, 1)
 
 
-def piecewise_polynomial(
-    operator: Operator, degree: int, t: Floats, x: Floats, coef: Floats
-) -> tuple[Floats, Floats]:
-    """The coefficients and the breakpoints of the PPoly through the discrete spline x."""
+def curve_through(operator: Operator, degree: int, t: Floats, x: Floats, coef: Floats) -> PPoly:
+    """The pieces of the discrete spline x.
+
+    One that interpolates near ties is so large that its terms cancel at its own samples. It is
+    expanded afresh about each sample that it would miss, and about the next few.
+    """
+    curve = _pieces(operator, degree, t, x, coef)
+    missed = np.flatnonzero(abs(curve(t) - x) > _rounding(x))
+    if not missed.size:
+        return curve
+    afresh = np.minimum(missed[:, None] + np.arange(degree + 1), t.size - 1)
+    firsts = np.union1d(np.searchsorted(t, curve.x[:-1]), afresh)
+    terms = [curve(t[firsts], m) / factorial(m) for m in range(degree, 0, -1)]
+    return PPoly([*terms, x[firsts]], _breaks(t, firsts))
+
+
+def _rounding(x: Floats) -> float:
+    return float(_PIECE_ERROR * np.ptp(x) + 16 * EPSILON * abs(x).max())
+
+
+def _breaks(t: Floats, firsts: np.ndarray) -> Floats:
+    return np.append(t[firsts], max(t[-1], np.nextafter(t[firsts[-1]], np.inf)))
+
+
+def _pieces(operator: Operator, degree: int, t: Floats, x: Floats, coef: Floats) -> PPoly:
     knots = np.flatnonzero(coef).astype(np.int32)
     starts, firsts = np.append(0, knots + 1), np.append(0, knot_samples(coef, degree))
-    breaks = np.append(t[firsts], max(t[-1], np.nextafter(t[firsts[-1]], np.inf)))
-    coefficients = np.zeros((degree + 1, firsts.size))
     if not degree:
-        coefficients[-1] = x[firsts]
-        return coefficients, breaks
+        return PPoly([x[firsts]], _breaks(t, firsts))
     if operator.shape[0]:
         differences = spline_pieces(operator, x, knots).differences
     else:
         differences = _divided_differences(t, x)[None]
     # Horner's rule takes Newton's form to the powers of the distance from each break.
+    coefficients = np.zeros((degree + 1, firsts.size))
     coefficients[-1] = differences[:, -1]
     for m in reversed(range(differences.shape[1] - 1)):
         raised = np.roll(coefficients, -1, axis=0)
         raised[-1] = differences[:, m]
-        coefficients = raised + coefficients * (breaks[:-1] - t[starts + m])
+        coefficients = raised + coefficients * (t[firsts] - t[starts + m])
     # A piece through equal samples, as on a bound, is constant without any rounding.
     changes = np.append(0, np.cumsum(x[1:] != x[:-1]))
     flat = changes[starts] == changes[np.append(firsts[1:], -1)]
     coefficients[:-1, flat], coefficients[-1, flat] = 0, x[starts[flat]]
-    return coefficients, breaks
+    return PPoly(coefficients, _breaks(t, firsts))
 
 
 def is_polynomial(operator: Operator, degree: int, t: Floats, x: Floats) -> bool:
     """Whether any knots of x are only rounding. Between near ties they would give wild slopes."""
     if not (degree and operator.shape[0]):
         return False
-    curve = PPoly(*piecewise_polynomial(operator, degree, t, x, np.zeros(0)))
+    curve = _pieces(operator, degree, t, x, np.zeros(0))
     return bool(abs(curve(t) - x).max() <= _ROUNDING * abs(x).max())
 
 
@@ -99,8 +118,7 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, x: Floats) -> "Limits":
         direction = ("increasing" in problem.constraints) - ("decreasing" in problem.constraints)
-        rounding = _PIECE_ERROR * np.ptp(x) + 16 * EPSILON * abs(x).max()
-        return cls(*(problem.bounds or (-np.inf, np.inf)), direction, float(rounding))
+        return cls(*(problem.bounds or (-np.inf, np.inf)), direction, _rounding(x))
 
     def on_values(self, t: Floats, values: Floats) -> Floats:
         if self.direction:

@@ -13,10 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from opreg._api.estimators.curve import (
     Limits,
+    curve_through,
     is_polynomial,
     knot_samples,
     mean_derivative,
-    piecewise_polynomial,
 )
 from opreg._api.functions import solve_signal
 from opreg._api.method import Method, check_method, check_options
@@ -28,7 +28,7 @@ from opreg._support.checks import whole_number
 from opreg._support.pickling import VersionedEstimator
 from opreg._support.types import Floats
 from opreg.operators import as_operator
-from opreg.solvers import Problem, Repeats
+from opreg.solvers import Problem, Repeats, Solution
 
 # From this many positions on, neighbours tell the noise well, and also see what a tie shares.
 _ENOUGH_POSITIONS = 50
@@ -113,28 +113,8 @@ class TrendFilter(RegressorMixin, VersionedEstimator):
         scatter = Scatter(positions, values[kept], weights[kept])
 
         degree = whole_number(self.degree, "degree", least=0)
-        options = check_options(
-            "analysis",
-            sigma=self.sigma,
-            loss=self.loss,
-            bounds=self.bounds,
-            constraints=self.constraints,
-        )
-        params = {"degree": degree, "t": scatter.t}
-        method = check_method(scatter.t.shape, "trend", params, self.lam, options)
-        problem = _posed(method, scatter)
-        fit = solve_signal(method, problem, scatter.t.shape)
-        eta = fit.x if fit._eta is None else fit._eta
-        if (
-            not fit.lam
-            and fit.coef.any()
-            and is_polynomial(method.operator, degree, scatter.t, eta)
-        ):
-            fit = replace(fit, coef=np.zeros_like(fit.coef), _df=min(fit.df, degree + 1))
-
-        self._ruler, self._limits = tuple(ruler), tuple(Limits.of(problem, fit.x))
-        self._link = "identity" if problem.loss is None else problem.loss.link
-        self._pieces = piecewise_polynomial(method.operator, degree, scatter.t, eta, fit.coef)
+        fit = self._fit_pieces(degree, scatter)
+        self._ruler = tuple(ruler)
         self.knots_ = feature.take(kept[scatter.rows[knot_samples(fit.coef, degree)]])
         self.lam_, self.df_, self.exact_ = float(fit.lam), int(fit.df), bool(fit.exact)
         self.rule_, self.noise_, self.sigma_ = fit.rule, fit.noise, fit.sigma
@@ -172,6 +152,22 @@ class TrendFilter(RegressorMixin, VersionedEstimator):
         """
         check_is_fitted(self, "knots_")
         return PPoly(*map(np.copy, self._pieces))
+
+    def _fit_pieces(self, degree: int, scatter: Scatter) -> Solution:
+        terms: dict = {"loss": self.loss, "bounds": self.bounds, "constraints": self.constraints}
+        options = check_options("analysis", sigma=self.sigma, **terms)
+        params = {"degree": degree, "t": scatter.t}
+        method = check_method(scatter.t.shape, "trend", params, self.lam, options)
+        problem = _posed(method, scatter)
+        fit = solve_signal(method, problem, scatter.t.shape)
+
+        spline = method.operator, degree, scatter.t, fit.x if fit._eta is None else fit._eta
+        if not fit.lam and fit.coef.any() and is_polynomial(*spline):
+            fit = replace(fit, coef=np.zeros_like(fit.coef), _df=min(fit.df, degree + 1))
+        curve = curve_through(*spline, fit.coef)
+        self._pieces, self._limits = (curve.c, curve.x), tuple(Limits.of(problem, fit.x))
+        self._link = "identity" if problem.loss is None else problem.loss.link
+        return fit
 
     def _record(self, feature: Feature) -> None:
         self.n_features_in_ = 1

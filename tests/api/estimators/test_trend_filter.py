@@ -127,6 +127,12 @@ def test_few_positions_give_the_polynomial_of_least_degree(lam):
     assert_allclose(TrendFilter(2, lam).fit([0, 3, 1], [0, 9, 1]).predict([-2]), 4)
 
 
+@pytest.mark.parametrize("n", [4, 12])
+def test_an_interpolant_of_near_ties_keeps_its_samples(n):
+    x = np.arange(n) // 3 + 1e-8 * W[:n]
+    assert_allclose(TrendFilter(3, 0).fit(x, Y[:n]).predict(x), Y[:n], atol=1e-9)
+
+
 def test_missing_rows_and_rows_of_no_weight_are_left_out():
     gone = np.arange(X.size) % 5 == 0
     expected = TrendFilter(2).fit(X[~gone], Y[~gone])
