@@ -74,7 +74,7 @@ class Certificate {
   Move newton_step() {
     const std::vector<State> before = states();
     face_.solve(0, sweep_.defects);
-    return move_from(before);
+    return measure(before, states());
   }
 
   // Condition 3. The move to the face that has the rows in doubt, and not the wrong signs.
@@ -91,7 +91,9 @@ class Certificate {
       if (peak != sweep_.peaks.end() && peak->site == piece.start) piece.sign = (peak++)->sign;
     }
     const bool unobserved = face_.solve();
-    Move move = move_from(before);
+    std::vector<State> changes = states();
+    for (Index j = 0; j < face_.count(); ++j) changes[j] = changes[j] - before[j];
+    Move move = measure(before, changes);
     // An unobserved spline passes a violation on to knots that this face does not show. It is
     // charged as a relative change of λ, which changes the residual by no larger a share.
     if (unobserved) move.largest += min(doubt(), 1.0) * std::sqrt(misfit_ / samples_.lightest);
@@ -138,21 +140,22 @@ class Certificate {
     return all;
   }
 
-  void check_jump(const Piece<Real, Order>& piece, double before) {
-    const double change = abs(rounded(piece.jump) - before);
-    const double coef = samples_.gain * abs(samples_.scales[piece.start - 1]) * change;
-    if (change > abs(before) / 4 && coef > kVisibleCoef * largest_coef_) is_support_sure_ = false;
+  static double jump_at(Index j, const std::vector<State>& states) {
+    return magnitude(states[j].back() - states[j - 1].back());
   }
 
-  Move move_from(const std::vector<State>& before) {
+  // Also notes whether the changes could make or unmake a knot.
+  Move measure(const std::vector<State>& before, const std::vector<State>& changes) {
     Move move;
     for (Index j = 0; j < face_.count(); ++j) {
       const auto& piece = face_.pieces[j];
-      const State change = piece.state - before[j];
-      if (j > 0) check_jump(piece, rounded(before[j].back() - before[j - 1].back()));
-      const double energy = piece.run.misfit.energy(change);
-      const double size = min(bound_on(piece, change), std::sqrt(energy / samples_.lightest));
+      const double energy = piece.run.misfit.energy(changes[j]);
+      const double size = min(bound_on(piece, changes[j]), std::sqrt(energy / samples_.lightest));
       move = {std::isnan(size) ? kInfinity : max(move.largest, size), move.energy + energy};
+      if (j == 0 || jump_at(j, changes) <= jump_at(j, before) / 4) continue;
+      const double coef =
+          samples_.gain * abs(samples_.scales[piece.start - 1]) * jump_at(j, changes);
+      if (coef > kVisibleCoef * largest_coef_) is_support_sure_ = false;
     }
     return move;
   }

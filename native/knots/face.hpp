@@ -97,7 +97,8 @@ class Face {
     pieces.erase(pieces.begin() + kept + 1, pieces.end());
   }
 
-  // Sets every state, jump and costate. `forces` are extra moments of the residual, one a piece.
+  // Sets every state and jump. If there are `forces`, moments of a residual for each piece, they
+  // stand in for the data and the penalty, and the result is the Newton step that they call for.
   // Missing samples can leave a spline unobserved: the result then lies `ray` along it, downhill,
   // and the number of a piece whose knot it needs is returned. Otherwise 0 is.
   Index solve(double ray = 0, std::span<const State> forces = {}) {
@@ -107,10 +108,14 @@ class Face {
     for (Index j = count() - 1; j >= 0; --j) {
       Part& piece = pieces[j];
       piece.cost = piece.run.misfit;
+      if (!forces.empty()) piece.cost.targets = State(order());
       piece.cost.add(later, piece.run.transition);
       piece.slope = times(piece.run.transition, slope);
-      piece.slope.back() += force_of_knot(j) - force_of_knot(j + 1);
-      if (!forces.empty()) piece.slope = piece.slope - forces[j];
+      if (forces.empty()) {
+        piece.slope.back() += force_of_knot(j) - force_of_knot(j + 1);
+      } else {
+        piece.slope = piece.slope - forces[j];
+      }
       later = piece.cost, slope = piece.slope;
       if (piece.sign != 0) minimise_over_jump(later, slope, piece.ridge);
       later.remainder = 0;
@@ -178,7 +183,7 @@ class Face {
   // The penalty is Σ force·jump, so a piece's last entry meets the difference of two forces.
   Real force_of_knot(Index j) const {
     if (j == count() || pieces[j].sign == 0) return 0.0;
-    return Real(samples_.unit_bound) * (pieces[j].sign * abs(samples_.scales[pieces[j].start - 1]));
+    return samples_.template bound<Real>(pieces[j].start) * static_cast<double>(pieces[j].sign);
   }
 
   State arriving_state(Index j) const { return pieces[j - 1].run.state_after(pieces[j - 1].state); }

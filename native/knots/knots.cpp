@@ -1,22 +1,26 @@
 #include "knots/knots.hpp"
 
+#include <optional>
+
 #include "knots/solver.hpp"
 
 namespace opreg::knots {
 namespace {
 
 // A precision is enough if it leaves the promise this much room. The error is a share of the range.
-constexpr double kGoodError = 1e-9, kGoodGap = 1e-12, kGoodDual = 1e-14, kGoodDoubt = 1e-10;
+constexpr double kGoodError = 2e-10, kGoodGap = 1e-12, kGoodDual = 1e-14, kGoodDoubt = 1e-10;
 // The most n·order³ for which the last precision takes seconds rather than minutes.
 constexpr double kMostQuadDoubleWork = 1e7;
-// The ratio of the jumps around missing samples up to which double-double resolves the ridge.
-constexpr double kWidestSpread = 1e8;
 // A λ that moves no sample by more than this share of the range acts as any smaller one does.
 constexpr double kNegligibleMove = 1e-17;
-// How near ±1 a dual may be tied with it. A row that is not only costs a step.
-constexpr double kTied = 1e-8;
-// The ridge's share of the penalty is the first of these that moves no observed sample.
-constexpr double kRidgeShares[] = {1e-12, 1e-18, 1e-24}, kLeastDoubleDoubleShare = 1e-20;
+// With missing samples, a larger doubt in the dual leaves their fill unproven.
+constexpr double kGreatestDoubt = 1e-8;
+// Times the weight of a row, it keeps the ridge from making a knot there.
+constexpr double kForbidding = 1e6;
+// The ridge's share of the penalty shrinks until it moves no observed sample. Double-double
+// resolves it down to the last of these, for the smallest of the jumps.
+constexpr double kFirstRidgeShare = 1e-12, kRidgeShareStep = 1e-6, kLeastRidgeShare = 1e-40,
+                 kLeastDoubleDoubleShare = 1e-23;
 // A round holds up to twice the knots that it keeps, and a few knots are quick at any spacing.
 constexpr Index kOvershoot = 2, kFewKnots = 16;
 constexpr Evidence kNoEvidence{kInfinity, kInfinity, kInfinity};
@@ -25,20 +29,6 @@ constexpr Index kAnyNumber = std::numeric_limits<Index>::max();
 Precision last_precision(const Samples& samples) {
   const bool is_affordable = samples.n * std::pow(samples.order, 3) <= kMostQuadDoubleWork;
   return is_affordable ? Precision::kQuadDouble : Precision::kDoubleDouble;
-}
-
-// Only the dual decides how missing samples are filled.
-bool is_accurate(const Judgement& judgement, const Samples& samples) {
-  return judgement.error <= kGoodError * samples.range && judgement.gap <= kGoodGap &&
-         !(samples.has_missing && judgement.doubt > kGoodDoubt);
-}
-
-bool is_final(const Judgement& judgement, const Samples& samples, Precision precision) {
-  if (precision == Precision::kDouble) {
-    return is_accurate(judgement, samples) && judgement.dual_error <= kGoodDual &&
-           judgement.is_support_sure;
-  }
-  return precision == last_precision(samples) || is_accurate(judgement, samples);
 }
 
 std::vector<Knot> knots_of(const double* coef, const Samples& samples) {
@@ -83,19 +73,21 @@ std::vector<Index> rows_of(std::span<const Knot> knots) {
   return rows;
 }
 
-// The knots, and the rows that could become knots at no cost because they touch a missing sample.
-std::vector<Knot> with_ties(std::span<const Knot> knots, const double* dual,
-                            const Samples& samples) {
-  std::vector<Knot> all;
-  auto knot = knots.begin();
-  for (Index site = 1; site <= samples.rows(); ++site) {
-    if (knot != knots.end() && knot->site == site) {
-      all.push_back(*knot++);
-    } else if (abs(dual[site - 1]) >= 1 - kTied && samples.touches_missing(site)) {
-      all.push_back({site, dual[site - 1] * samples.scales[site - 1] > 0 ? 1 : -1});
+// The knots, and the rows at their bound that touch a missing sample. Empty if the observed samples
+// determine a spline with all of those, so that there is only one minimiser.
+std::vector<Knot> with_ties(std::vector<Knot> knots, std::span<const Peak> peaks,
+                            const Samples& samples, const double* weights) {
+  const Index count = std::ssize(knots);
+  for (const Peak& peak : peaks) {
+    for (Index site = peak.first; site <= peak.last; ++site) {
+      if (samples.touches_missing(site)) knots.push_back({site, peak.sign});
     }
   }
-  return all;
+  if (count == 0 || std::ssize(knots) == count) return {};
+  std::sort(knots.begin(), knots.end(), [](auto& a, auto& b) { return a.site < b.site; });
+  const Index dimension = std::ssize(knots) + samples.order;
+  if (observed_dimension(samples, rows_of(knots), weights) == dimension) return {};
+  return knots;
 }
 
 double observed_distance(const double* x, const double* other, const Samples& samples) {
@@ -122,27 +114,51 @@ class Climb {
 
   Evidence solve(Index most_knots) {
     if (std::ssize(knots_) > most_knots) knots_.clear();
-    auto solver = minimise(knots_, 0, most_knots);
-    if (!solver) return kNoEvidence;
-    Judgement judgement = solver->judge();
+    std::optional<Judgement> judgement = attempt(most_knots);
+    if (!judgement) return kNoEvidence;
     bool is_lam_raised = false;
-    while (!is_final(judgement, samples_, precision_)) {
-      solver.reset();
+    while (!is_final(*judgement)) {
       is_lam_raised |= raise_negligible_lam(samples_);
       precision_ =
           precision_ == Precision::kDouble ? Precision::kDoubleDouble : Precision::kQuadDouble;
-      solver = minimise(knots_, 0, kAnyNumber);
-      judgement = solver->judge();
+      judgement = attempt(kAnyNumber);
     }
-    solver.reset();
-    if (samples_.has_missing && judgement.error < kInfinity) {
-      judgement.error += judgement.doubt <= kTied ? fill() : kInfinity;
-    }
+    if (samples_.has_missing && judgement->doubt > kGreatestDoubt) judgement->error = kInfinity;
+    if (!tied_.empty() && judgement->error < kInfinity) judgement->error += fill();
     if (is_lam_raised) drop_knots_made_by_lam();
-    return judgement;
+    return *judgement;
   }
 
  private:
+  // Nothing if there are too many knots.
+  std::optional<Judgement> attempt(Index most_knots) {
+    const auto solver = make_solver(precision_, samples_, resources_);
+    const bool finished = solver->minimise(knots_, 0, most_knots, out_);
+    steps += solver->steps;
+    if (!finished) return {};
+    record(*solver);
+    if (samples_.has_missing) tied_ = with_ties(knots_, solver->peaks(), samples_, weights_);
+    return solver->judge();
+  }
+
+  void record(const Solver& solver) {
+    knots_ = solver.knots();
+    std::fill_n(out_.coef, samples_.rows(), 0.0);
+    solver.write_coef(out_.coef);
+  }
+
+  // Only the dual decides how missing samples are filled, and double cannot tell a tie in it from
+  // a near one.
+  bool is_final(const Judgement& judgement) const {
+    const bool is_accurate = judgement.error <= kGoodError * samples_.range &&
+                             judgement.gap <= kGoodGap &&
+                             !(samples_.has_missing && judgement.doubt > kGoodDoubt);
+    if (precision_ != Precision::kDouble)
+      return is_accurate || precision_ == last_precision(samples_);
+    return is_accurate && judgement.dual_error <= kGoodDual && judgement.is_support_sure &&
+           tied_.empty();
+  }
+
   // At the true λ they would be further below the rounding of x still.
   void drop_knots_made_by_lam() {
     for (const Knot& knot : knots_) {
@@ -151,24 +167,9 @@ class Climb {
     }
   }
 
-  // Writes the output, or returns null if there are too many knots.
-  std::unique_ptr<Solver> minimise(std::vector<Knot> start, double ridge, Index most_knots) {
-    auto solver = make_solver(precision_, samples_, resources_);
-    const bool finished = solver->minimise(std::move(start), ridge, most_knots, out_);
-    steps += solver->steps;
-    if (!finished) return nullptr;
-    knots_ = solver->knots();
-    std::fill_n(out_.coef, samples_.rows(), 0.0);
-    solver->write_coef(out_.coef);
-    return solver;
-  }
-
-  // Where missing samples leave many minimisers, a vanishing ridge picks the one with the least
+  // Of the many minimisers that the ties leave, a vanishing ridge picks the one with the least
   // ‖Dx‖₂. Returns how far it moved the observed samples.
   double fill() {
-    const std::vector<Knot> tied = with_ties(knots_, out_.dual, samples_);
-    const Index dimension = std::ssize(tied) + samples_.order;
-    if (observed_dimension(samples_, rows_of(tied), weights_) == dimension) return 0;
     double least = kInfinity, largest = 0;
     for (const Knot& knot : knots_) {
       const double size = knot.size * abs(samples_.scales[knot.site - 1]);
@@ -177,25 +178,35 @@ class Climb {
     }
     if (largest == 0) return 0;
 
-    if (precision_ == Precision::kDouble) precision_ = Precision::kDoubleDouble;
-    if (largest > kWidestSpread * least) precision_ = last_precision(samples_);
+    std::vector<double> scale(samples_.rows()), dual(samples_.rows());
+    for (Index row = 0; row < samples_.rows(); ++row)
+      scale[row] = kForbidding * samples_.scales[row];
+    for (const Knot& knot : tied_) scale[knot.site - 1] = samples_.scales[knot.site - 1];
+    Samples restricted = samples_;
+    restricted.scales = OrOnes(restricted.scale = scale.data());
+
     const std::vector<double> unfilled(out_.x, out_.x + samples_.n);
-    double moved = kInfinity;
-    for (const double share : kRidgeShares) {
-      if (share < kLeastDoubleDoubleShare) precision_ = last_precision(samples_);
-      const auto solver = minimise(tied, share * samples_.unit_bound / largest, kAnyNumber);
-      moved = solver->has_violations() ? kInfinity
-                                       : observed_distance(out_.x, unfilled.data(), samples_);
-      if (moved <= kDegenerate * samples_.range) break;
+    for (double share = kFirstRidgeShare; share >= kLeastRidgeShare; share *= kRidgeShareStep) {
+      if (share * least / largest < kLeastDoubleDoubleShare) precision_ = last_precision(samples_);
+      const auto solver = make_solver(precision_, restricted, resources_);
+      solver->minimise(tied_, share * samples_.unit_bound / largest, kAnyNumber,
+                       {out_.x, nullptr, dual.data()});
+      steps += solver->steps;
+      record(*solver);
+      const std::vector<Peak> peaks = solver->peaks();
+      const bool is_settled =
+          std::none_of(peaks.begin(), peaks.end(), [](auto& p) { return p.excess > p.noise; });
+      const double moved = observed_distance(out_.x, unfilled.data(), samples_);
+      if (is_settled && moved <= kDegenerate * samples_.range) return moved;
     }
-    return moved;
+    return kInfinity;
   }
 
   Samples samples_;
   const double* weights_;
   Output out_;
   Resources resources_;
-  std::vector<Knot> knots_;
+  std::vector<Knot> knots_, tied_;
   Precision precision_ = Precision::kDouble;
 };
 

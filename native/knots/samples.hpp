@@ -35,7 +35,10 @@ struct Samples : Trend {
 
   bool is_site(Index i) const { return 0 < i && i <= rows(); }
   // The most that the last entry of the costate may be.
-  double bound(Index site) const { return unit_bound * abs(scales[site - 1]); }
+  template <class Real = double>
+  Real bound(Index site) const {
+    return Real(unit_bound) * abs(scales[site - 1]);
+  }
   double least_scale(Index first_site, Index end_site) const;
   bool touches_missing(Index site) const;
   void set_lam(double value);
@@ -61,6 +64,7 @@ struct Peak {
   Index site = 0;
   int sign = 0;
   double excess = 0, noise = 0;
+  Index first = site, last = site;  // of the stretch of such rows that it is the worst of
 };
 
 void sort_by_site(std::vector<Peak>& peaks);

@@ -66,7 +66,7 @@ class Search {
 
   void consider(const Half& side, Index site, Real change) {
     if (!samples_.is_site(site) || site == piece_->start || site == piece_->end) return;
-    const double bound = samples_.bound(site);
+    const Real bound = samples_.template bound<Real>(site);
     if (side.excess(change, bound) > best_.excess) best_ = side.peak(site, change, bound);
   }
 

@@ -8,7 +8,7 @@ namespace opreg::knots {
 
 // |base + change| − bound, with all the digits of `change` if the base is at the bound.
 template <class Real>
-inline double excess_over(double bound, Real base, Real change) {
+inline double excess_over(Real bound, Real base, Real change) {
   return max(rounded(change + (base - bound)), -rounded(change + (base + bound)));
 }
 
@@ -23,8 +23,8 @@ struct Side {
     costate.back() = 0;
   }
 
-  double excess(Real change, double bound) const { return excess_over(bound, base, change); }
-  Peak peak(Index site, Real change, double bound, double noise = 0) const {
+  double excess(Real change, Real bound) const { return excess_over(bound, base, change); }
+  Peak peak(Index site, Real change, Real bound, double noise = 0) const {
     return {site, rounded(change + base) > 0 ? 1 : -1, excess(change, bound), noise};
   }
 };

@@ -34,7 +34,7 @@ class SolverIn final : public Solver {
     sweep_.emplace(face_, out.x, out.dual, threads_);
   }
 
-  bool has_violations() const override { return !sweep_->violated().empty(); }
+  std::vector<Peak> peaks() const override { return sweep_->peaks; }
   std::vector<Knot> knots() const override { return face_.knots(); }
 
   void write_coef(double* coef) const override {

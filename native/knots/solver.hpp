@@ -30,8 +30,8 @@ class Solver {
   // The same, but for the minimiser with exactly these knots and signs.
   virtual void solve_face(std::span<const Knot> knots, Output out) = 0;
 
-  // These follow one of the above, and nothing may follow `judge`.
-  virtual bool has_violations() const = 0;
+  // These follow one of the above, and only `peaks` may follow `judge`.
+  virtual std::vector<Peak> peaks() const = 0;
   virtual std::vector<Knot> knots() const = 0;
   virtual void write_coef(double* coef) const = 0;
   virtual void write_states(double* states) const = 0;

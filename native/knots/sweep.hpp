@@ -60,7 +60,6 @@ class Sweep {
     Sizes terms;  // the sizes of all that has been added to the costate
     Index site = this->anchor;
     std::vector<Peak> peaks = {};
-    Index last_doubtful = -2;
   };
 
   void sweep_piece(Index j) {
@@ -97,6 +96,11 @@ class Sweep {
         return false;
       }
     }
+    // A defect that happens to round to nothing must not pass for a proof.
+    for (int m = 0; m < defect.order(); ++m) {
+      const double rounding = kRoundoff<Real> * (left.terms[m] + right.terms[m]);
+      defect[m] += std::copysign(rounding, rounded(defect[m]));
+    }
     defects[j] = times(face_.tree().transition(piece.start, left.site), defect);
     for (const Front* front : {&left, &right}) {
       if (front->peaks.empty()) continue;
@@ -121,8 +125,9 @@ class Sweep {
     while (true) {
       const auto [next, is_doubtful] = stride<kForward>(j, front, other, limit, size, roundoff);
       if (!is_doubtful) return next;
-      const double bound = samples_.bound(front.site), noise = roundoff * front.terms.back();
-      note(front, front.peak(front.site, front.costate.back(), bound, noise));
+      const Real bound = samples_.template bound<Real>(front.site);
+      const double noise = roundoff * front.terms.back();
+      note(front.peaks, front.peak(front.site, front.costate.back(), bound, noise));
     }
   }
 
@@ -152,20 +157,25 @@ class Sweep {
       misfit += weight * rounded(residual) * rounded(residual);
       if (site == other || site > samples.rows()) continue;
       dual[site - 1] = rounded(costate.back() + base);
-      is_doubtful = excess_over(samples.bound(site), base, costate.back()) > -roundoff * next_size;
+      is_doubtful =
+          excess_over(samples.bound<Real>(site), base, costate.back()) >= -roundoff * next_size;
     }
     front.costate = costate, front.terms = terms, front.site = site;
     records[j].misfit += misfit;
     return {next_size, is_doubtful};
   }
 
-  static void note(Front& front, Peak peak) {
-    if (std::abs(peak.site - front.last_doubtful) > 1 || peak.sign != front.peaks.back().sign) {
-      front.peaks.push_back(peak);
+  static void note(std::vector<Peak>& peaks, Peak peak) {
+    if (!peaks.empty() && peaks.back().sign == peak.sign) {
+      Peak& worst = peaks.back();
+      if (peak.site == worst.first - 1 || peak.site == worst.last + 1) {
+        peak.first = worst.first = std::min(worst.first, peak.site);
+        peak.last = worst.last = std::max(worst.last, peak.site);
+        if (peak.excess - peak.noise > worst.excess - worst.noise) worst = peak;
+        return;
+      }
     }
-    Peak& worst = front.peaks.back();
-    if (peak.excess - peak.noise > worst.excess - worst.noise) worst = peak;
-    front.last_doubtful = peak.site;
+    peaks.push_back(peak);
   }
 
   const Face<Real, Order>& face_;

@@ -126,6 +126,19 @@ def test_a_stretch_that_leaves_many_minimisers_gets_the_least_squares_fill(degre
     assert_allclose(found.x, true.x, atol=1e-7)
 
 
+def test_the_certificate_sees_a_slope_that_was_lost_to_rounding_before_a_long_step():
+    t, b = np.array([0, 1, 2, 1e7 + 2, 1e7 + 3, 1e7 + 4]), R(1).standard_normal(6)
+    for lam in np.geomspace(1e-4, 1, 9):
+        found, true = solve_and_check(b, 2, lam, t, solver="knots")
+        assert_allclose(found.x, true.x, rtol=0, atol=3e-10 * np.ptp(b))
+
+
+def test_a_cubic_that_follows_the_noise_beside_missing_samples_gets_enough_digits():
+    b, t = R(0).standard_normal(101), SPACINGS["geometric"](101, None)
+    found, true = solve_and_check(b, 3, 1e-8, t, WEIGHTS["missing"](101, R(0)))
+    assert_allclose(found.x, true.x, rtol=1e-6)
+
+
 @pytest.mark.parametrize("factor", [1.0, -0.5, 3.0])
 def test_a_plain_difference_needs_no_name(factor):
     b, matrix = wavy(400), sparse.csr_array(factor * np.diff(np.eye(400), 4, axis=0))
