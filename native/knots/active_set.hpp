@@ -18,7 +18,7 @@ class ActiveSet {
  public:
   Index steps = 0;
 
-  explicit ActiveSet(Face<Real, Order>& face) : face_(face), search_(face), reach_(face.order()) {}
+  explicit ActiveSet(Face<Real, Order>& face) : face_(face), search_(face) {}
 
   // Adds these knots, and goes on until the search finds no more or stalls. False if there came to
   // be more than `most_knots`; otherwise the face is solved.
@@ -48,6 +48,7 @@ class ActiveSet {
   bool is_stuck() const { return stalls_ > 1; }
 
  private:
+  static constexpr Index kFirstReach = 2;  // the fastest, measured
   // Rounds with no new least violation before the reach grows, and before a full reach gives up.
   static constexpr int kPatience = 8, kLastPatience = 400;
   // A step along an unobserved spline must dwarf every jump, and yet not drown them in rounding.
@@ -124,7 +125,7 @@ class ActiveSet {
 
   Face<Real, Order>& face_;
   Search<Real, Order> search_;
-  Index reach_;
+  Index reach_ = kFirstReach;
   int idle_ = 0, stalls_ = 0;
   double least_violation_ = kInfinity;
   std::unordered_set<std::uint64_t> seen_;

@@ -18,6 +18,9 @@ from opreg.solvers._problem import Problem, for_any
 
 # The samples for each knot at which the two solvers take the same time (measured).
 _BREAK_EVEN_SPACING = 32.0
+# Between the first and the last decile of the steps in t. Random arrivals have about 22.
+_WIDEST_STEP_RATIO = 100
+_LONG_STRETCH = 64  # missing samples
 
 
 def _objection(problem: Problem) -> str | None:
@@ -28,10 +31,11 @@ def _objection(problem: Problem) -> str | None:
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     coef = None if start is None else start.coef
-    spacing = _BREAK_EVEN_SPACING if settings.solver == "auto" else 0.0
+    may_hand_over = settings.solver == "auto" and not _is_hard_in_sample_space(problem)
+    spacing = _BREAK_EVEN_SPACING if may_hand_over else 0.0
     found = _on_knots(problem, coef, settings, spacing)
     is_dense = found.verdict.objective == inf  # type: ignore[union-attr]
-    if not (spacing and for_any(is_dense)):
+    if not (may_hand_over and for_any(is_dense)):
         return found
     if problem.is_batch:
         return _with_dense_signals(problem, found, is_dense, settings)
@@ -60,6 +64,25 @@ def _with_dense_signals(
     for whole, values in zip((found.x, *found.verdict), (part.x, *part.verdict), strict=True):
         whole[dense] = values
     return found
+
+
+def _is_hard_in_sample_space(problem: Problem) -> bool:
+    """Close positions and long missing stretches cost the band solver more than dense knots do."""
+    structure = structure_of(problem.operator)
+    trend, weights = structure.trend, problem.weights
+    assert trend is not None
+
+    def has_close_positions() -> bool:
+        if trend.t is None:
+            return False
+        short, long = np.quantile(np.diff(trend.t), [0.1, 0.9])
+        return bool(long > _WIDEST_STEP_RATIO * short)
+
+    if structure.remember("close positions", has_close_positions):
+        return True
+    if weights is None or weights.ndim > 1 or not problem.has_missing:
+        return False
+    return not np.logical_or.reduceat(weights > 0, np.arange(0, trend.n, _LONG_STRETCH)).all()
 
 
 def _suits_band(problem: Problem) -> bool:
