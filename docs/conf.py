@@ -59,7 +59,7 @@ html_theme_options = {
     "navbar_align": "left",
     "footer_start": ["copyright"],
     "footer_end": [],
-    "secondary_sidebar_items": {"**": ["page-toc"], "generated/**": []},
+    "secondary_sidebar_items": ["page-toc"],
 }
 copybutton_exclude = ".gp, .go"  # the prompts and the output of a docstring's example
 
@@ -67,6 +67,12 @@ copybutton_exclude = ".gp, .go"  # the prompts and the output of a docstring's e
 def skip_scikit_learn(app, what, name, member, skip, options):
     """The methods that every estimator inherits are in scikit-learn's manual, and link into it."""
     return skip or (getattr(member, "__module__", None) or "").startswith("sklearn")
+
+
+def hide_constructor(app, what, name, member, options, signature, returned):
+    """Users are handed results, and never make them."""
+    is_result = member in (opreg.Solution, opreg.SolutionPath, opreg.Comparison)
+    return ("", None) if is_result else None
 
 
 def link_public_names(app, doctree):
@@ -80,4 +86,5 @@ def link_public_names(app, doctree):
 
 def setup(app):
     app.connect("doctree-read", link_public_names)
+    app.connect("autodoc-process-signature", hide_constructor, priority=0)
     app.connect("autodoc-skip-member", skip_scikit_learn)
