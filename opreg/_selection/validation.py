@@ -91,7 +91,8 @@ def _quick_folds(shape: Shape) -> int:
 def _fold(problem: Problem, scored: Flags, weights: Floats) -> _Fold:
     if problem.repeats is None:
         return _Fold(np.flatnonzero(scored), problem.b[scored], weights[scored])
-    return _Fold(*(part[scored[problem.repeats.sample]] for part in problem.repeats))
+    samples, values, weights = problem.repeats
+    return _Fold(samples[kept := scored[samples]], values[kept], weights[kept])
 
 
 def _bridged(problem: Problem, shape: Shape, held: Flags, rest: Floats) -> Problem:
