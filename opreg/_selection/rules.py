@@ -41,29 +41,35 @@ def by_validation(problems: list[Problem], noises: list[Noise], shape: Shape, ru
 
 
 def under_loss(problems: list[Problem], noises: list[Noise], shape: Shape, rule: str) -> Choice:
-    """Cross-validation in that loss. "auto" keeps correlated neighbours out of the fits too."""
+    """Cross-validation in that loss.
+
+    Correlated neighbours would betray a sample, so "auto" holds them out too. That blurs the score,
+    and so where the loss is of the residual alone it goes by the squared loss instead.
+    """
     if rule == "sure":
         raise ValueError(
             "lam='sure' estimates the error of the squared loss alone: with another loss, use "
             "lam='auto' or 'cv'"
         )
+    first, sigma = problems[0], float(np.mean([noise.sigma for noise in noises]))
     margin = margin_for(noises) if rule == "auto" else 0
+    if margin and first.loss.link == "identity":
+        return _as_for_squares(problems, noises, shape)
+    guess = 2 * noise_threshold(first, sigma or float(np.ptp(first.b)) or 1.0)
+    if sigma and structure_of(first.operator).trend:  # whose λ may lie many steps higher
+        guess = max(guess, _as_for_squares(problems, noises, shape).lam)
     criterion = CrossValidation(problems, shape, 1.0, margin=margin)
-    search = Search(criterion, _guess_under_loss(problems, noises, shape), _stride(problems[0]))
+    search = Search(criterion, guess, _stride(first))
     found = search.within_one_error() if rule == "cv-1se" else search.minimum()
     return Choice(*found, "cv" if rule == "auto" else rule, inexact=criterion.solver.inexact)
 
 
-def _guess_under_loss(problems: list[Problem], noises: list[Noise], shape: Shape) -> float:
-    """λ balances sums of the loss's slopes, as it does sums of residuals under the squared loss,
-    whose choice is far cheaper. So that is scaled by the size of a slope over that of a residual."""
-    first, sigma = problems[0], float(np.mean([noise.sigma for noise in noises]))
-    least = 2 * noise_threshold(first, sigma or float(np.ptp(first.b)) or 1.0)
-    if not sigma or not structure_of(first.operator).trend:
-        return least
-    squared = [Problem(first.operator, problem.b, 0.0, problem.weights) for problem in problems]
-    climb = automatically(squared, noises, shape).lam / _guess(squared, noises)
-    return least * max(climb, 1.0)
+def _as_for_squares(problems: list[Problem], noises: list[Noise], shape: Shape) -> Choice:
+    """λ balances sums of the loss's slopes, as it does sums of residuals under the squared loss.
+    So the choice for that, which is far cheaper, is scaled by a slope's size over a residual's."""
+    squared = [Problem(each.operator, each.b, 0.0, each.weights) for each in problems]
+    choice = automatically(squared, noises, shape)
+    return choice._replace(lam=choice.lam * _guess(problems, noises) / _guess(squared, noises))
 
 
 def _stride(problem: Problem) -> float:
