@@ -168,6 +168,14 @@ def test_an_oscillation_in_part_of_the_record_is_not_correlated_noise():
         assert rms(opreg.denoise(b, "trend") - truth) < 1.1 * rms(b - truth)
 
 
+@pytest.mark.parametrize("loss", ["squared", "poisson"])
+def test_a_cycle_in_a_short_record_is_not_correlated_noise(loss):
+    rate = 0.2 * datasets.sunspots.load_pandas().data.SUNACTIVITY.to_numpy()[200:]
+    for seed in range(3):
+        b = np.random.default_rng(seed).poisson(rate)
+        assert rms(opreg.denoise(b, "trend", loss=loss) - rate) < 1.1 * rms(b - rate)
+
+
 def test_a_clean_sawtooth_is_kept():
     b = np.arange(1000) % 50.0
     assert_allclose(opreg.denoise(b, "trend"), b, atol=0.5)

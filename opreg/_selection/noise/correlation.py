@@ -24,6 +24,7 @@ _LEAST_VIEW = 12  # the lag up to which any model must hold
 _MISFIT = 3.5  # the χ² a step, above which a model is refused
 _EVIDENCE, _EVIDENCE_PER_LAG = 3.5, 0.1  # the χ² by which it must beat independent noise
 _MOST_SIGNAL = 0.6  # of the noise, where that has levelled off
+_DIP = 0.4  # of its height so far: the variogram of a cycle falls back, and that of noise does not
 _ROUGH = 1.5  # the first rise at which half of a contrast is not independent noise
 _LEAST_PART, _MOST_PARTS, _PART_LAG = 96, 8, 4  # where each part must show the rise too
 _PART_CHANCE = 7.0  # over √n, about 3 standard errors of that rise
@@ -59,7 +60,9 @@ def find_correlation(series: Series, scale: Floats, breaks: Flags) -> Finding:
     if variances.size < 2 or np.log(variances[1] / variances[0]) < _HINT / counts[1] ** 0.5:
         return Finding()
     variances, counts = _variogram(series, scale, segments, _LAGS)
-    finding = _best_model(variances, counts)
+    fitted = slice(max(int(np.count_nonzero(scale.size // 8 >= _LAGS)), 2))
+    cyclic = (variances < _DIP * np.maximum.accumulate(variances)).any()
+    finding = None if cyclic else _best_model(variances[fitted], counts[fitted])
     if finding and _rises_everywhere(series, scale, segments, variances):
         return finding
     return Finding(rough=bool(variances[1] > _ROUGH * variances[0]))
@@ -84,7 +87,7 @@ def _variogram(
 ) -> tuple[Floats, Floats]:
     """The capped mean squares at the first lags, and how many normal contrasts each is worth."""
     variances, counts = [], []
-    for lag in lags[lags <= scale.size // 8].tolist():
+    for lag in lags[lags <= scale.size // 4].tolist():
         unbroken = segments[2 * lag :] == segments[: -2 * lag]
         squares = (series.curvature(lag) / scale[lag:-lag])[unbroken] ** 2
         fresh = squares[squares > _HELD]
