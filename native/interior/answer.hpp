@@ -17,9 +17,10 @@ struct Answer {
 struct Accuracy {
   double tolerance;  // on x
   double least_curvature;
-  // Only for a problem with H = 0, of which just the objective is promised: the energy of the
-  // data's spread, and an objective whose promised digits would be the data's rounding.
-  double spread = 0, least_objective = 0;
+  // The energy of the data's spread if H = 0, when just the objective is promised; otherwise 0.
+  double spread = 0;
+  // An objective so small that the gap is taken relative to this instead.
+  double least_objective = 0;
 
   bool is_flat() const { return spread > 0; }
 

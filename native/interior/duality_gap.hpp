@@ -49,6 +49,7 @@ DualityGap duality_gap(S& system, const Point<typename S::Real>& point,
   const auto intervals = system.intervals();
   const double zero = kMeasurementNoise * kMeasurementNoise * (energies.size + energies.misfit);
   Lane off{}, off_energy{}, wrong{}, clipped{}, dual_energy{}, dual_step_energy{};
+  Lane penalty{}, shrinkage{};
   for (Index i = 0; i < system.rows(); ++i) {
     const Lane activity = rounded(point.activity[i]), dual = rounded(point.dual[i]);
     const Lane energy = activity * activity * rough_reciprocal(schur[i]);
@@ -59,7 +60,15 @@ DualityGap duality_gap(S& system, const Point<typename S::Real>& point,
     off += select(is_off, cost, Lane{});
     off_energy += select(is_off, energy, Lane{});
     wrong += select(signs[i] * activity < 0 && energy > zero, cost, Lane{});
-    clipped += select(is_off, schur[i] * over * over, Lane{});
+    // Shrinking the whole dual also brings it inside, unless the end is 0. It costs that share of
+    // the objective, which is little enough only where no more than the objective is promised.
+    const Lane end = abs(intervals.end(i, intervals.nearer_side(i, dual)));
+    const auto is_shrunk = (is_flat ? end : Lane{}) > 0;
+    clipped += select(is_off && !is_shrunk, schur[i] * over * over, Lane{});
+    if (is_flat) {
+      shrinkage = max(shrinkage, select(is_off && is_shrunk, over / end, Lane{}));
+      penalty += intervals.cost(i, activity);
+    }
     dual_energy += schur[i] * dual * dual;
     dual_step_energy += schur[i] * change * change;
   }
@@ -67,7 +76,9 @@ DualityGap duality_gap(S& system, const Point<typename S::Real>& point,
   // With no curvature, a force costs its product with x − x*, which is taken to be of x's size.
   if (is_flat) {
     const auto work = [&](double force) { return 2 * std::sqrt(force * energies.size); };
-    return {2 * sum_of(off), work(energies.residual), 2 * sum_of(wrong), work(sum_of(clipped))};
+    const double box =
+        work(sum_of(clipped)) + max_of(shrinkage) * (sum_of(penalty) + energies.misfit);
+    return {2 * sum_of(off), work(energies.residual), 2 * sum_of(wrong), box};
   }
 
   // Along a singular value of rounding, the dual or a free unknown drifts, and nothing else moves.

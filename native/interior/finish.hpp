@@ -70,6 +70,11 @@ class Finish : FinishSettings {
   Outcome run(const Point<Real>& from, int patience, double most = HUGE_VAL) {
     point_ = from;
     needed_level_ = std::min(needed_level_, std::max(ladder_.safe, 1));  // other signs, other needs
+    if constexpr (!IntervalsOf<S>::kIsUnitBox) {
+      // Constraints make rows dependent, and their duals drift by the updates' rounding over θ.
+      needed_level_ = 0;
+      system_.measure(point_);
+    }
     for (double fewest = kFewViolations + kMostWrongShare * scalar_rows(system_);;) {
       impose_signs();
       // A rough solve shows most violators, and only the last round needs every digit.
@@ -156,6 +161,9 @@ class Finish : FinishSettings {
       const double gain = hasty ? kBriskGain : kLeastGain;
       const bool slow = !(excess * gain < excess_before) &&
                         !(rounded_is_done && energies_.step * gain < step_before);
+      // Rows with offsets can leave a face empty, and then no level gains anything.
+      const bool is_stuck = level_ > 0 && excess > kStuck * excess_before;
+      if (!IntervalsOf<S>::kIsUnitBox && goal == Goal::kRough && is_stuck) return false;
       excess_before = excess, step_before = energies_.step;
       if (level_ < needed_level_ || (slow && (hasty || ++stalls > kMostStalls))) {
         if (level_ == ladder_.top) return false;
@@ -232,8 +240,12 @@ class Finish : FinishSettings {
                     [&](Index i) {
                       const Lane dual = rounded(point_.dual[i]);
                       const Lane over = overshoot(intervals_, i, dual) - 4 * kEpsilon * abs(dual);
-                      return over > kOvershoot * intervals_.unit(i) ||
-                             over * abs(over) * schur[i] > kOvershootOfObjective * share;
+                      const Lane allowed = kOvershoot * intervals_.unit(i);
+                      // Between near ties the second test would fire on the rounding of a rough
+                      // solve.
+                      const Lane weight = IntervalsOf<S>::kIsUnitBox ? schur[i] : Lane{};
+                      return over > allowed ||
+                             over * abs(over) * weight > kOvershootOfObjective * share;
                     });
   }
 

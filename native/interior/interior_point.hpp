@@ -69,9 +69,9 @@ class InteriorPoint {
     double next_attempt = gap_, objective = estimate_objective();
     int times_held_back = 0,
         chances = Ends::kIsUnitBox ? Settings::kChances : Settings::kChancesWithIntervals;
-    const bool is_flat = accuracy_.is_flat();
-    const double undecided_allowed = is_flat ? 0 : Settings::kUndecidedShare * count_;
-    const double small_gap = is_flat ? Settings::kSmallFlatGap : Settings::kSmallGap;
+    const double undecided_allowed = Ends::kIsUnitBox ? Settings::kUndecidedShare * count_ : 0;
+    const double small_gap =
+        Ends::kIsUnitBox ? Settings::kSmallGap : Settings::kSmallGapWithIntervals;
     while (iterations_++ < Settings::kMaxIterations) {
       poll();
       system_.factor(theta_.data(), condition_);

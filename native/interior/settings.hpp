@@ -35,9 +35,9 @@ struct InteriorPointSettings {
   // The finish is tried at the first of these relative gaps if few rows are undecided, and at the
   // second in any case, since ties keep some undecided for ever.
   static constexpr double kSmallGap = 1e-3, kTinyGap = 1e-13, kUndecidedShare = 0.02;
-  // With no curvature, one wrong sign leaves a face empty or unbounded, and exchanges cannot help.
-  // The finish then waits for this gap, and for every row to decide.
-  static constexpr double kSmallFlatGap = 1e-6;
+  // With other intervals, one wrong sign can leave a face empty or unbounded, and exchanges cannot
+  // help. The finish then waits for this gap, and for every row to decide.
+  static constexpr double kSmallGapWithIntervals = 1e-6;
   // After a failure, the gap must fall by this factor to give other signs.
   static constexpr double kGapBetweenAttempts = 10;
   // Below this relative gap the iterates are rounding.
@@ -69,7 +69,7 @@ struct FinishSettings {
 
   // The factors by which a step of refinement must cut the squared error. The first level is left
   // as soon as it is slow, and the others only when they have stalled several times.
-  static constexpr double kBriskGain = 1e4, kLeastGain = 10;
+  static constexpr double kBriskGain = 1e4, kLeastGain = 10, kStuck = 0.999;
   static constexpr int kMostStalls = 2;
   // A step leaves rounding in proportion to its length in the updated activity. After one whose
   // square is this share of x's, the activity is measured again.

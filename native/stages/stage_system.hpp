@@ -47,7 +47,7 @@ class StageSystem {
   }
 
   Ladder ladder() const {
-    static constexpr double kPlain[] = {1e10, 1e14, 1e18}, kWide[] = {1e18, 1e26, 1e34};
+    static constexpr double kPlain[] = {1e10, 1e13, 1e16}, kWide[] = {1e18, 1e26, 1e34};
     return {Machine<Real> ? kPlain : kWide, 2, 0};
   }
   Index rows() const { return std::ssize(low_); }
@@ -88,11 +88,12 @@ class StageSystem {
   void add_dual_step(Point<Real>& point) const { add_dual_step(point, 1); }
   void settle(Point<Real>&) const {}
 
-  void factor(const Lane* theta, double /*condition*/) {
+  void factor(const Lane* theta, double condition) {
+    const double proximal = kProximal * problem_.scale / max(condition, ladder().condition[0]);
     std::ranges::fill(weights_, problem_.scale / kInactive);
     for (Index i = 0; i < problem_.stages; ++i) {
       const double mass = problem_.mass[i];
-      weights_[i * problem_.slots()] = mass > 0 ? mass : kProximal * problem_.scale;
+      weights_[i * problem_.slots()] = mass > 0 ? mass : proximal;
     }
     for (Index r = 0; r < rows(); ++r) stiffness_[r] = reciprocal(theta[r] + curvature_[r]);
     for (Index r = 0; r < problem_.rows; ++r) weights_[problem_.places[r]] += flat(stiffness_)[r];
@@ -199,8 +200,9 @@ class StageSystem {
   }
 
  private:
-  // The factor holds a free sample by this share of the scale, which the residual does not see.
-  static constexpr double kProximal = Machine<Real> ? 1e-11 : 1e-22;
+  // The factor holds a free sample by this many times the scale over the condition number, which
+  // the residual does not see. Any less, and rounding would push x across a face of minimisers.
+  static constexpr double kProximal = 100;
 
   template <class T>
   static std::vector<T> packed(const double* values, Index count, double padding) {

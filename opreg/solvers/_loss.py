@@ -92,7 +92,7 @@ class Huber(PiecewiseLoss):
     __module__ = "opreg"  # the name that pickles keep
 
     delta: float | None = None
-    curvature: ClassVar[float] = 1.0
+    curvature = 1.0
 
     def __post_init__(self) -> None:
         if self.delta is not None:

@@ -53,13 +53,13 @@ class Saddle(NamedTuple):
         least_mass: float,
         x: Floats | None = None,
         dual: Floats | None = None,
-        flat: tuple[float, ...] = (),
+        rest: tuple[float, ...] = (),
     ) -> SaddlePoint:
         """To a `tolerance` on every fitted value whose mass is `least_mass` or more. The signs of
-        `dual` are tried first. `flat` is the rest of `Accuracy`."""
+        `dual` are tried first. `rest` is the rest of `Accuracy`."""
         start = self.centre if x is None else np.concatenate([x, self.centre[len(x) :]])
         guess = np.zeros(self.kept.sum()) if dual is None else dual[self.kept]
-        aim = Accuracy(tolerance, least_mass, *flat)
+        aim = Accuracy(tolerance, least_mass, *rest)
         x, coef, dual, steps, gap, error = within_memory(
             core.solve_sparse, self, start, guess, dual is not None, aim
         )

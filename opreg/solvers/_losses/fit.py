@@ -98,7 +98,8 @@ def _extreme_column_norms(structure: Structure) -> tuple[float, float]:
 def _aim(model: Model) -> Accuracy:
     _, b, weights = model.seen
     if model.loss is None:
-        return Accuracy(_AIM * model.tolerance(), float(weights.min()))
+        aim, lightest = _AIM * model.tolerance(), float(weights.min())
+        return Accuracy(aim, lightest, least_objective=lightest * aim**2)
     force = rows.typical_force(model)
     least = _LEAST_OBJECTIVE * force * (float(np.median(abs(b))) or 1.0) * b.size
     return Accuracy(inf, 1.0, force * b.size, least)

@@ -34,7 +34,8 @@ class Observations(NamedTuple):
     def of(cls, problem: Problem) -> Observations:
         n = problem.b.size
         weights = np.ones(n) if problem.weights is None else problem.weights
-        sample, b = np.arange(n), problem.b
+        sample: Places = np.arange(n)
+        b = problem.b
         if problem.repeats is not None and isinstance(problem.loss, PiecewiseLoss):
             sample, b, own = problem.repeats
             weights = own * (weights / np.bincount(sample, own, n))[sample]

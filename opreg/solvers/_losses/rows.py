@@ -56,7 +56,9 @@ def loss_rows(model: Model) -> Rows:
     return Rows(sample, -b, low * weights, high * weights, curvature=loss.curvature / weights)
 
 
-def signed_rows(places: Places, sign: int, size: float, reach: Floats | float = 0.0) -> Rows:
+def signed_rows(
+    places: Places, sign: int, size: Floats | float, reach: Floats | float = 0.0
+) -> Rows:
     """reach·|v| subject to sign·v ≥ 0, for a dual of about that size."""
     low, high = (-inf, reach) if sign > 0 else (-reach, inf)
     return Rows(places, 0.0, low, high, -sign * size)

@@ -11,9 +11,9 @@ from opreg.solvers._losses.model import Model, State
 from opreg.solvers._losses.rows import Rows, Solved
 
 _HIGHEST_ORDER = 8  # kMaxOrder
-# A shape's dual sums the forces once for each order, over about this share of the samples. Too low
-# a guess costs an iteration for each factor of two, and too high a one far less.
-_SUMMED_SHARE = 0.1
+# A shape's dual starts at this share of its greatest size. Too low a guess costs an iteration for
+# each factor of two, and too high a one far less.
+_SUMMED_SHARE = 0.3
 
 
 def takes(model: Model) -> bool:
@@ -37,7 +37,7 @@ def solve(model: Model, aim: Accuracy, level: float, start: State | None) -> Sol
         own: Rows(penalised := np.flatnonzero(reach), 0.0, -reach[penalised], reach[penalised])
     }
     for m, sign in model.shapes.items():
-        size = force * max(_SUMMED_SHARE * n, 1.0) ** m
+        size = force * _SUMMED_SHARE * _greatest_duals(spacings, m)
         differences[m] = rows.signed_rows(np.arange(n - m), sign, size, reach if m == own else 0.0)
     blocks = [rows.loss_rows(model), *rows.bound_rows(model, level, force), *differences.values()]
     slots = 2 * order + 1
@@ -67,6 +67,15 @@ def solve(model: Model, aim: Accuracy, level: float, start: State | None) -> Sol
     held = {m: by_order[m] == 0 for m in model.shapes}
     x = unknowns[::slots].copy()
     return Solved(x, coef, dual, excess, slacks[:2], held, (unknowns, duals), n_steps, gap, error)
+
+
+def _greatest_duals(spacings: Floats, order: int) -> Floats:
+    """On the differences of this order, for forces of 1: their running sums from the nearer end."""
+    left = right = np.ones(n := len(spacings))
+    for m in range(order):
+        steps = spacings[: n - m - 1, m]
+        left, right = steps * np.cumsum(left)[:-1], steps * np.cumsum(right[::-1])[-2::-1]
+    return np.minimum(left, right)
 
 
 def _spacings(t: Floats | None, n: int, order: int) -> tuple[Floats, float]:
