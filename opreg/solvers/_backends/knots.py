@@ -41,7 +41,7 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
         return _with_dense_signals(problem, found, is_dense, settings)
     if _suits_band(problem):
         has_last_word = _band_has_last_word(problem)
-        found = band.BACKEND.solve(problem, start, settings._replace(x_only=False))
+        found = band.BACKEND.solve(problem, start, settings)  # a lone signal always gets its coef
         if has_last_word and found.verdict and is_exact(problem.extent, found.verdict):
             return found._replace(solver="band")
         coef = found.coef
