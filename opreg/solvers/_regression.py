@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg.lapack import dtrcon
 
 from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
 from opreg.operators import Structure
 from opreg.solvers._backend import Verdict
 from opreg.solvers._certificate.judge import is_exact, tolerance
+from opreg.solvers._face.condition import condition_of
 from opreg.solvers._face.saddle import SaddlePoint, regression_saddle, squared_norms
 from opreg.solvers._loss import Loss
 from opreg.solvers._losses.fit import within_constraints
@@ -123,9 +123,9 @@ def _solve_at(
         factor = _Data(sparse.csr_array(triangle[:, :-1]), triangle[:, -1], np.ones(features))
         start = _on_engine(d, factor, lam, aim, lightest, start)
         norms = linalg.norm(triangle[:, :-1], axis=0)
-        inverse_condition = dtrcon(triangle[:, :-1] / norms)[0] if norms.all() else 0.0
-        if inverse_condition * _FACTOR_CONDITION > 1:
-            rounding = EPSILON / inverse_condition * float(np.abs(data.target).max())
+        condition = condition_of(triangle[:, :-1] / norms) if norms.all() else np.inf
+        if condition < _FACTOR_CONDITION:
+            rounding = EPSILON * condition * float(np.abs(data.target).max())
             x = start.x[:features]
             x = np.append(x, data.design @ x - data.target)
             return start._replace(x=x, error=start.error + rounding)

@@ -9,11 +9,12 @@ from math import inf, sqrt
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg.lapack import dpotrf, dtrcon
+from scipy.linalg.lapack import dpotrf
 
 from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
 from opreg.solvers._backend import Verdict
+from opreg.solvers._face.condition import condition_of
 from opreg.solvers._lasso.certificate import Evidence
 from opreg.solvers._lasso.dictionary import Dictionary
 
@@ -31,11 +32,11 @@ class _Span:
         unit = columns / self.norms[:, None]
         self.triangle, failed = dpotrf(unit @ unit.T)
         self.basis: Floats | None = None
-        condition = inf if failed else _condition(self.triangle)
+        condition = inf if failed else condition_of(self.triangle)
         self.relative_error = _RANK_TOLERANCE * condition * condition
         if condition > _GRAM_CONDITION and len(unit) <= unit.shape[1]:
             self.basis, self.triangle = linalg.qr(unit.T, mode="economic")
-            self.relative_error = _RANK_TOLERANCE * _condition(self.triangle)
+            self.relative_error = _RANK_TOLERANCE * condition_of(self.triangle)
 
     def least_norm(self, products: Floats) -> Floats:
         """The shortest vector with these products with the columns."""
@@ -51,11 +52,6 @@ class _Span:
 
     def _solve(self, v: Floats, trans: str) -> Floats:
         return linalg.solve_triangular(self.triangle, v, trans, check_finite=False)
-
-
-def _condition(triangle: Floats) -> float:
-    inverse = dtrcon(triangle)[0]
-    return 1 / inverse if inverse else inf
 
 
 def refine_fit(a: Dictionary, b: Floats, lam: float, found: Evidence) -> tuple[Evidence, Verdict]:
