@@ -45,7 +45,9 @@ def _chunked_weights(weights: Any, b: Any, axes: Shape) -> Any:
     if not isinstance(weights, da.Array):
         weights = non_negative_array(weights, "weights").copy()  # they are read only later
     weights = da.asarray(place_weights(weights, b.shape, axes))
-    return weights.rechunk(tuple(b.chunks[a] if n > 1 else (1,) for a, n in enumerate(weights.shape)))
+    return weights.rechunk(
+        tuple(b.chunks[a] if n > 1 else (1,) for a, n in enumerate(weights.shape))
+    )
 
 
 @dataclass

@@ -84,4 +84,7 @@ def _has_nothing_to_remove(problem: Problem) -> bool:
     if not np.ptp(problem.b):
         return True
     rounding = 1e-13 * abs(problem.b).max() * typical_and_largest_row(problem.operator)[1]
-    return bool(abs(solve(Problem(problem.operator, problem.b, 0.0, problem.weights)).coef).max() <= rounding)
+    return bool(
+        abs(solve(Problem(problem.operator, problem.b, 0.0, problem.weights)).coef).max()
+        <= rounding
+    )

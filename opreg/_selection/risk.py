@@ -100,7 +100,9 @@ class Stein:
         variances, df = self._variances * gains, np.array([fit.df for fit in fits])
         penalty = 2 * float(variances @ df)
         error = 2 * float(np.sqrt(variances**2 @ df + variances.max() ** 2))
-        return Score(self._misfit([fit.x for fit in fits]) + penalty, error, knot_count(fits), penalty)
+        return Score(
+            self._misfit([fit.x for fit in fits]) + penalty, error, knot_count(fits), penalty
+        )
 
     def _misfit(self, xs: list[Floats]) -> float:
         pairs = zip(self._targets, xs, strict=True)

@@ -141,5 +141,3 @@ def _effective_count(problem: Problem, noise: Noise) -> float:
     if noise.profile is not None:
         count = float(np.sum(noise.profile**2) ** 2 / np.sum(noise.profile**4))
     return count if noise.correlation is None else count / noise.correlation.long_run()
-
-

@@ -51,5 +51,3 @@ def typical_and_largest_row(operator: Operator) -> tuple[float, float]:
         return (1.5 * np.median(sizes[sizes > 0]), sizes.max()) if sizes.any() else (1.0, 1.0)
 
     return structure.remember("row norms", measure)
-
-

@@ -104,7 +104,9 @@ class Search:
             best = min(range(len(scores)), key=lambda k: scores[k].value)
             passed, least = len(scores) - 1 - best, scores[best]
             risen = passed >= _PATIENCE or scores[-1].value > least.value + least.error
-            if risen and (direction > 0 or self._scores[self._best()].value < self._criterion.at_zero):
+            if risen and (
+                direction > 0 or self._scores[self._best()].value < self._criterion.at_zero
+            ):
                 return
             places.append(places[-1] + direction * step)
             step = min(1.4 * step, _LONGEST_STEP)

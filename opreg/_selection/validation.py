@@ -36,7 +36,12 @@ class CrossValidation:
     at_zero = math.inf
 
     def __init__(
-        self, problems: list[Problem], shape: Shape, unit: float, quick: bool = False, margin: int = 0
+        self,
+        problems: list[Problem],
+        shape: Shape,
+        unit: float,
+        quick: bool = False,
+        margin: int = 0,
     ) -> None:
         self._unit, self._folds, training = unit, [], []
         used = _quick_folds(shape) if quick else _FOLDS
@@ -92,7 +97,8 @@ def _fold(problem: Problem, scored: Flags, weights: Floats) -> _Fold:
     if problem.repeats is None:
         return _Fold(np.flatnonzero(scored), problem.b[scored], weights[scored])
     samples, values, weights = problem.repeats
-    return _Fold(samples[kept := scored[samples]], values[kept], weights[kept])
+    kept: Flags = scored[samples]
+    return _Fold(samples[kept], values[kept], weights[kept])
 
 
 def _bridged(problem: Problem, shape: Shape, held: Flags, rest: Floats) -> Problem:

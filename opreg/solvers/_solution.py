@@ -40,7 +40,8 @@ class Solution:
     history : dict or None
         For "di", "pdhg" and "admm", the "objective" and the "time" in seconds at each step.
     rule : str or None
-        How λ was chosen: "sure", "covariance", "cv" or "cv-1se". None if it was given.
+        How λ was chosen: "sure", "covariance", "cv" or "cv-1se", or for `restore`
+        "discrepancy" or "gcv". None if it was given.
     noise, sigma : str and float, or None
         What that choice found the noise to be, in words, and its standard deviation.
 

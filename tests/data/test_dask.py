@@ -72,7 +72,9 @@ def test_a_registered_operator_and_the_limits_reach_worker_processes(monkeypatch
         x = opreg.denoise(da.from_array(B, (3, 25)), "local_jerk", 2).compute()
         known = c.run(lambda: "local_jerk" in opreg.list_operators())
         with opreg.config_context(memory_limit=1e5):
-            refused = opreg.denoise(da.from_array(np.resize(B[3:], (40, 40))), "trend", 1, axis=(0, 1))
+            refused = opreg.denoise(
+                da.from_array(np.resize(B[3:], (40, 40))), "trend", 1, axis=(0, 1)
+            )
         with pytest.raises(MemoryError, match=r"97\.66 KiB"):
             refused.compute()
     assert_array_equal(list(known.values()), [False, False])

@@ -48,7 +48,9 @@ def test_the_signals_of_a_table_are_its_columns(make):
 def test_nulls_are_missing_in_a_column_of_any_numeric_type(make):
     columns = {"i": [0, None, 4], "d": [Decimal(0), None, Decimal(4)], "t": [False, None, True]}
     x = opreg.denoise(make(columns), "tv", 0.25)
-    assert_allclose([column(x, name) for name in "idt"], [[0.25, 2, 3.75]] * 2 + [[0.25, 0.5, 0.75]])
+    assert_allclose(
+        [column(x, name) for name in "idt"], [[0.25, 2, 3.75]] * 2 + [[0.25, 0.5, 0.75]]
+    )
 
 
 @each_table

@@ -109,7 +109,9 @@ def _best_model(variances: Floats, counts: Floats) -> Finding | None:
     models, size = _models(), variances.size
     lags, steps = _LAGS[:size], np.diff(np.log(variances))
     covariance = models.scatter[:, : size - 1, : size - 1] / np.outer(counts, counts)[1:, 1:] ** 0.5
-    factor = np.linalg.cholesky(covariance + np.diag(_MODEL_ERROR**2 + (_RELATIVE_ERROR * steps) ** 2))
+    factor = np.linalg.cholesky(
+        covariance + np.diag(_MODEL_ERROR**2 + (_RELATIVE_ERROR * steps) ** 2)
+    )
     views = np.searchsorted(lags, np.maximum(2 * models.reach, _LEAST_VIEW)).clip(max=size - 1)
     whiten = np.linalg.inv(factor).swapaxes(1, 2)
     residuals = (steps - np.diff(models.logs[:, :, :size])) @ whiten
@@ -119,7 +121,11 @@ def _best_model(variances: Floats, counts: Floats) -> Finding | None:
     rival = (rival + models.handicap).min(axis=1)
     own = misfits[np.arange(views.size), :, views - 1].min(axis=1)
     # Breaks come of a busy signal, where a false finding costs much and a missed one little.
-    needed = (_EVIDENCE + _EVIDENCE_PER_LAG * models.reach) * counts[0] / counts[views].clip(max=counts[0])
+    needed = (
+        (_EVIDENCE + _EVIDENCE_PER_LAG * models.reach)
+        * counts[0]
+        / counts[views].clip(max=counts[0])
+    )
     credible = (own < _MISFIT * views) & (rival - own > needed) & (models.reach <= lags[-1])
     if not credible.any():
         return None
@@ -127,7 +133,9 @@ def _best_model(variances: Floats, counts: Floats) -> Finding | None:
     spread = 2 * np.log(np.diagonal(factor, axis1=1, axis2=2)[:, :view]).sum(axis=1)
     best = np.where(credible, misfits[:, :, view - 1].min(axis=1) + spread, np.inf).argmin()
     logs = models.logs[best, misfits[best, :, views[best] - 1].argmin()]
-    if logs[np.searchsorted(_LAGS, max(models.reach[best], _LEAST_VIEW // 2))] > np.log1p(_MOST_SIGNAL):
+    if logs[np.searchsorted(_LAGS, max(models.reach[best], _LEAST_VIEW // 2))] > np.log1p(
+        _MOST_SIGNAL
+    ):
         return None
     level = np.exp(np.mean((np.log(variances) - logs[:size])[lags <= models.reach[best]]))
     return Finding(models.correlations[best], float(level / variances[0]))
@@ -147,7 +155,9 @@ class _Models(NamedTuple):
 @cache
 def _models() -> _Models:
     rhos = np.arange(0.15, 0.91, 0.05)
-    models = [Correlation(f"like AR(1) with ρ = {rho:.2g}", rho ** np.arange(_MEMORY)) for rho in rhos]
+    models = [
+        Correlation(f"like AR(1) with ρ = {rho:.2g}", rho ** np.arange(_MEMORY)) for rho in rhos
+    ]
     models += map(averaged, (2, 3, 4, 5, 6, 7, 8, 10, 12))
     for width in (3, 4, 5, 7):
         models.append(_filtered(f"as if smoothed over {width} samples", np.hanning(width + 2)))

@@ -6,7 +6,6 @@ import numpy as np
 
 from opreg._selection.noise.correlation import Correlation, averaged, find_correlation
 from opreg._selection.noise.level import flat_regions, robust_scale, thinned, white_level
-from opreg._selection.series import ROUNDING, Series, channels_of, observed, observed_count, series_of
 from opreg._selection.noise.spread import (
     OUTLIER,
     is_narrowband,
@@ -14,6 +13,14 @@ from opreg._selection.noise.spread import (
     local_scale,
     local_variance,
     without_spikes,
+)
+from opreg._selection.series import (
+    ROUNDING,
+    Series,
+    channels_of,
+    observed,
+    observed_count,
+    series_of,
 )
 from opreg._support.types import Floats, Shape
 from opreg.operators import structure_of
