@@ -25,7 +25,7 @@ def main() -> None:
     years, activity = record["YEAR"].to_numpy(), record["SUNACTIVITY"].to_numpy()
     counts = np.random.default_rng(0).poisson(SHARE_SEEN * activity)
 
-    fit = opreg.solve(counts, "trend", 2.0, loss="poisson")
+    fit = opreg.solve(counts, "trend", loss="poisson")
     fitted, true = np.diff(np.log(fit.x)), np.diff(np.log(activity))
     differenced = np.diff(np.log(counts + 0.5))
     print(f"{np.count_nonzero(counts == 0)} counts are zero. The error in the yearly growth rate:")

@@ -49,11 +49,8 @@ def test_the_entry_points_agree(terms):
     assert np.isfinite([*path.risk, comparison.rows[0].risk, denoiser.fit(B).score(B)]).all()
 
 
-UNPROVEN = pytest.mark.xfail(raises=ConvergenceWarning, reason="the regression warns, with no gap")
-
-
 @pytest.mark.parametrize(
-    "terms", [*TERMS[1:3], pytest.param(TERMS[3], marks=UNPROVEN), TERMS[4]], ids=str
+    "terms", TERMS[1:5], ids=str
 )
 def test_a_regression_on_the_identity_denoises(terms):
     model = opreg.GeneralizedLasso("trend", 0.3, fit_intercept=False, **terms)

@@ -47,6 +47,8 @@ def solve(model: Model, aim: Accuracy, level: float, start: State | None) -> Sol
     saddle = saddle._replace(intervals=table[1:, saddle.kept])
     warm = start.start_for(model.unknowns, table.shape[1]) if start else None
     x, dual = warm or (np.where(np.arange(model.unknowns) < model.n, level, 0.0), None)
+    if model.loss is None and model.design is not None:
+        x = np.append(x, weights * (model.fitted(x) - b))  # the multipliers, which hold the misfit
     found = saddle.solve(aim.tolerance, aim.least_curvature, x, dual, aim[2:])
 
     excess, low, high, coef, *shaped = rows.split(found.coef, blocks)

@@ -16,7 +16,7 @@ _SAFE_STEP = 0.5
 _SUFFICIENT_DECREASE, _SHORTEST = 1e-4, 1e-12  # Armijo's rule
 # Any positive curvature has the same fixed point. These floors keep a step's data within this
 # distance of η, and its weights within this ratio.
-_FARTHEST, _LIGHTEST = 1e4, 1e-13
+_FARTHEST, _LIGHTEST = 1e4, 1e-18
 _AIM = 0.01  # of the tolerance, since steps towards infinity shrink only geometrically
 _GAP = 1e-11  # a hundredth of what exact promises
 _LEAST_OBJECTIVE = 1e-6  # for each unit of weight, as the deviance of a perfect fit is 0

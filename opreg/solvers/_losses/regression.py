@@ -13,7 +13,10 @@ from opreg.solvers._losses.newton import newton
 def fit_with_design(model: Model) -> Fit:
     loss, (_, b, weights) = model.loss, model.seen
     if not isinstance(loss, Likelihood):
-        return fit(model)
+        if b.any() or np.clip(0.0, *model.bounds):
+            return fit(model)
+        coef, dual = np.zeros((2, model.structure.shape[0]))
+        return Fit(np.zeros(model.unknowns), coef, dual, 0, 0.0, 0.0)
     x = np.full(model.unknowns, loss.first_guess(b, weights))
     x[: model.n] = np.clip(0.0, *model.bounds)
     found, is_unbounded = newton(model, x, lambda step, last: fit(step, last and last.state))

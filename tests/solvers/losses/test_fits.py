@@ -56,16 +56,18 @@ def test_an_image(loss):
     assert fit.objective == pytest.approx(least, rel=1e-8)
 
 
+@pytest.mark.parametrize("bounds", [None, (0, None)], ids=str)
 @pytest.mark.parametrize("loss", LOSSES, ids=str)
-def test_a_design(loss):
+def test_a_design(loss, bounds):
     b, random = data(loss, 60), np.random.default_rng(3)
     design = random.standard_normal((60, 9)) + np.linspace(0, 1, 60)[:, None]
-    terms = {"bounds": (0, None), "constraints": ["increasing"]}
+    terms = {"bounds": bounds, "constraints": ["increasing"]}
     model = opreg.GeneralizedLasso("tv", 0.5, loss=loss, **terms).fit(design, b)
     least, _ = reference(model.operator_.matrix, b, 0.5, loss, design=design, **terms)
     assert model.exact_
     assert model.objective_ == pytest.approx(least, rel=1e-8)
-    assert (np.diff(model.coef_, prepend=0) >= 0).all()
+    assert (np.diff(model.coef_) >= 0).all()
+    assert bounds is None or model.coef_.min() >= 0
 
 
 @pytest.mark.parametrize("name", ["tv", "trend", "fd4"])
@@ -149,6 +151,21 @@ def test_lam_max_is_where_the_last_knot_goes(loss, terms, name):
 def test_the_limit_where_no_minimiser_is_finite(name):
     assert not opreg.denoise(np.zeros(20), name, 1.0, loss="poisson").any()
     assert_array_equal(opreg.denoise(np.ones(20), name, 1.0, loss="logistic"), 1.0)
+
+
+def test_sparse_counts_whose_wavelet_fit_has_no_finite_logarithm():
+    b = np.zeros(100)
+    b[[20, 50]] = 3, 1
+    fit = opreg.solve(b, "db4", 1e-2, loss="poisson")
+    assert fit.exact
+    assert_allclose(fit.x, b, atol=0.1)
+
+
+@pytest.mark.parametrize("loss", ["squared", "absolute"])
+def test_a_target_of_zeros(loss):
+    model = opreg.GeneralizedLasso(loss=loss, constraints="convex").fit(np.eye(5), np.zeros(5))
+    assert model.exact_
+    assert not model.coef_.any()
 
 
 def test_separable_labels():
