@@ -142,7 +142,7 @@ class Absolute(PiecewiseLoss):
 
 
 class Likelihood(Loss):
-    """A negative log-likelihood in η, whose slope is mean(η) − b and whose curvature is variance(η)."""
+    """A negative log-likelihood in η, with the slope mean(η) − b and the curvature variance(η)."""
 
     merges_ties = True
     greatest: ClassVar[float]  # of b and of the mean; the least is 0

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.isotonic import isotonic_regression
 
 import opreg
@@ -49,9 +48,7 @@ def test_the_entry_points_agree(terms):
     assert np.isfinite([*path.risk, comparison.rows[0].risk, denoiser.fit(B).score(B)]).all()
 
 
-@pytest.mark.parametrize(
-    "terms", TERMS[1:5], ids=str
-)
+@pytest.mark.parametrize("terms", TERMS[1:5], ids=str)
 def test_a_regression_on_the_identity_denoises(terms):
     model = opreg.GeneralizedLasso("trend", 0.3, fit_intercept=False, **terms)
     if terms.get("loss") == "poisson":  # its bounds are on the coefficients, here the logarithms
