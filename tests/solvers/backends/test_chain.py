@@ -25,8 +25,8 @@ def solved(d, b, lam, weights=None):
     found = chain_backend.BACKEND.solve(problem, None, Settings())
     assert_certified(d, b, lam, found, weights)
     if not is_exact(problem.extent, found.verdict):
-        # Doubles cannot resolve the dual beside a very light sample, so the route must take over.
-        assert weights is not None and minimise(problem, Settings()).exact
+        # Doubles resolve neither the dual beside a very light sample, nor the gap far from zero.
+        assert (weights is not None or b.min() > 1e6) and minimise(problem, Settings()).exact
     return found
 
 
