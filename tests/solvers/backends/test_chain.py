@@ -25,8 +25,10 @@ def solved(d, b, lam, weights=None):
     found = chain_backend.BACKEND.solve(problem, None, Settings())
     assert_certified(d, b, lam, found, weights)
     if not is_exact(problem.extent, found.verdict):
-        # Doubles resolve neither the dual beside a very light sample, nor the gap far from zero.
-        assert (weights is not None or b.min() > 1e6) and minimise(problem, Settings()).exact
+        # Doubles cannot resolve the dual beside a very light sample, the gap far from zero, or a
+        # dual that is subnormal. The route must then take over.
+        assert weights is not None or b.min() > 1e6 or abs(b).max() < 1e-305 * lam
+        assert minimise(problem, Settings()).exact
     return found
 
 
