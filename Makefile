@@ -6,6 +6,8 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 MAKEFLAGS += --no-print-directory
+# pip compiles no bytecode here, so the first import must keep its own.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test docs lint bench dist clean compile
 
