@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from scipy.optimize import isotonic_regression
 
 import opreg
 from benchmarks.harness import Case, Peer
@@ -43,8 +44,8 @@ def _objective(eta: Floats, label: str, b: Floats) -> float:
     elif label == "increasing":
         eta = np.maximum.accumulate(eta)
     elif label == "convex":
-        shortfall = np.append([0, 0], np.maximum(-np.diff(eta, 2), 0))
-        eta = eta + shortfall.cumsum().cumsum()
+        slopes = isotonic_regression(np.diff(eta)).x
+        eta = eta[0] + np.append(0, slopes.cumsum())
     loss = as_loss(_TERMS[label].get("loss", "squared"))
     costs = (eta - b) ** 2 / 2 if loss is None else loss.cost(b, eta)
     return abs(np.diff(eta, 2)).sum() + costs.sum() / _LAM

@@ -227,7 +227,7 @@ class InteriorPoint {
         highest = max(highest, t);
         lowest = min(lowest, t);
         curvature += bound.multiplier * side * change * (1 - t);
-        const auto is_near = bound.slack < intervals_.unit(i);
+        const auto is_near = bound.slack < (Ends::kIsUnitBox ? 1 : HUGE_VAL);
         undecided += select(abs(t - 0.5) < Settings::kUndecidedBand && is_near, one, Lane{});
       });
     }
@@ -239,7 +239,8 @@ class InteriorPoint {
   }
 
   void correct(double ratio) {
-    const double centring = ratio * ratio * ratio * gap_ / bounds_;
+    const double most = Ends::kIsUnitBox ? 1 : Settings::kMostCentringWithIntervals;
+    const double centring = std::min(ratio * ratio * ratio, most) * gap_ / bounds_;
     for (Index i = 0; i < std::ssize(rows_); ++i) {
       Lane target{};
       for_bounds(rows_[i], [&](Bound& bound, double side) {

@@ -29,6 +29,8 @@ struct InteriorPointSettings {
 
   // A step stops short of the boundary by the predicted fall of the gap, within these limits.
   static constexpr double kLeastMargin = 1e-3, kMostMargin = 1e-2;
+  // With other intervals predictors are often short, and then a step that only centres is wasted.
+  static constexpr double kMostCentringWithIntervals = 0.3;
   // A row is undecided if the predictor takes half of a slack, give or take this share.
   static constexpr double kUndecidedBand = 0.3;
 

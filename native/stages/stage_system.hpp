@@ -37,7 +37,7 @@ class StageSystem {
     const double longest_run = std::pow(double(problem.stages), 2 * problem.order);
     for (Index r = 0; r < problem.rows; ++r) {
       const bool on_control = problem.places[r] % problem.slots() == problem.order;
-      if (on_control) control_rows_.push_back(r);
+      if (on_control) controls_.push_back({r, problem.places[r] / problem.slots()});
       flat(schur_diagonal_)[r] = norms_[problem.places[r]];
       flat(theta_scale_)[r] = 1 / (problem.scale * (on_control ? longest_run : 1));
     }
@@ -63,25 +63,27 @@ class StageSystem {
     point.dual = packed<Real>(start_.dual, problem_.rows, 0);
   }
 
-  void measure(Point<Real>& point) const {
+  void measure(Point<Real>& point) {
     point.residual.assign(point.x.size(), Real{});
     point.activity.assign(rows(), Real{});
     const Scalar *z = flat(point.x), *dual = flat(point.dual);
-    std::vector<WideSum<double>> sums(problem_.unknowns());
+    sums_.assign(problem_.unknowns(), WideSum<double>());
     for (Index r = 0; r < problem_.rows; ++r) {
-      sums[problem_.places[r]].add(1.0, dual[r]);
+      sums_[problem_.places[r]].add(1.0, dual[r]);
       WideSum<double> activity(problem_.offsets[r]);
       activity.add(1.0, z[problem_.places[r]]);
       activity.add(-problem_.curvature[r], dual[r]);
       flat(point.activity)[r] = narrowed<Scalar>(activity.value());
     }
-    for (Index i = 0; i < problem_.stages; ++i) {
-      sums[i * problem_.slots()].add(-problem_.mass[i], problem_.b[i]);
-      for_entries(problem_.order, i,
-                  [&](Index j, double entry, Index k) { sums[j].add(entry, z[k]); });
-    }
+    riccati_.with_order([&](auto order) {
+      for (Index i = 0; i < problem_.stages; ++i) {
+        WideSum<double>* sums = sums_.data();
+        sums[i * (2 * order + 1)].add(-problem_.mass[i], problem_.b[i]);
+        for_entries(order, i, [&](Index j, double entry, Index k) { sums[j].add(entry, z[k]); });
+      }
+    });
     for (Index j = 0; j < problem_.unknowns(); ++j) {
-      flat(point.residual)[j] = narrowed<Scalar>(sums[j].value());
+      flat(point.residual)[j] = narrowed<Scalar>(sums_[j].value());
     }
   }
 
@@ -98,6 +100,10 @@ class StageSystem {
     for (Index r = 0; r < rows(); ++r) stiffness_[r] = reciprocal(theta[r] + curvature_[r]);
     for (Index r = 0; r < problem_.rows; ++r) weights_[problem_.places[r]] += flat(stiffness_)[r];
     riccati_.factor(weights_.data());
+    stiff_rows_.clear();
+    for (const Control control : controls_) {
+      if (riccati_.is_stiff(control.stage)) stiff_rows_.push_back(control);
+    }
   }
 
   void solve(const Point<Real>& point, const Lane* target) {
@@ -114,13 +120,10 @@ class StageSystem {
 
     // That sum cancels in a stiff row. One on a control can be found from the balance of forces.
     const int order = problem_.order;
-    riccati_.with_order([&](auto fixed) {
-      for (const Index r : control_rows_) {
-        const Index j = problem_.places[r], i = j / (2 * fixed + 1);
-        const double h = problem_.spacings[i * order + order - 1];
-        force[r] = riccati_.is_stiff(i) ? -(residual[j] + h * step_[j + order]) : force[r];
-      }
-    });
+    for (const auto [r, i] : stiff_rows_) {
+      const Index j = problem_.places[r];
+      force[r] = -(residual[j] + problem_.spacings[(i + 1) * order - 1] * step_[j + order]);
+    }
   }
 
   void advance(Point<Real>& point, double length) const {
@@ -200,6 +203,10 @@ class StageSystem {
   }
 
  private:
+  struct Control {
+    Index row, stage;
+  };
+
   // The factor holds a free sample by this many times the scale over the condition number, which
   // the residual does not see. Any less, and rounding would push x across a face of minimisers.
   static constexpr double kProximal = 100;
@@ -261,10 +268,11 @@ class StageSystem {
   Riccati<Scalar> riccati_;
   std::vector<Lane> low_, high_, inside_, curvature_, schur_diagonal_, theta_scale_, stiffness_;
   std::vector<Real> dual_step_;
-  std::vector<Index> control_rows_;
+  std::vector<Control> controls_, stiff_rows_;
   // For each unknown: its curvature in the factor, and the energy of a unit residual.
   std::vector<double> weights_, norms_;
   std::vector<Scalar> step_;
+  std::vector<WideSum<double>> sums_;
   double lightness_ = 1;
 };
 

@@ -28,7 +28,7 @@ def fit(model: Model, start: State | None = None) -> Fit:
     least, greatest = _range_of_lam(posed)
     lam = min(posed.lam, greatest)
     if is_faint := lam < least:  # it is needed only to settle what the loss leaves free
-        covered = model.design is None and np.unique(model.seen.sample).size == model.n
+        covered = model.design is None and np.bincount(model.seen.sample, minlength=model.n).all()
         lam = 0.0 if covered else least
     level = float(np.clip(np.median(posed.seen.b) if model.design is None else 0.0, *posed.bounds))
     engine = stages if on_stages else matrices

@@ -52,8 +52,8 @@ def loss_rows(model: Model) -> Rows:
     (sample, b, weights), loss = model.seen, model.loss
     if not isinstance(loss, PiecewiseLoss):
         return Rows(sample[:0], 0.0, 0.0, 0.0)
-    low, high = loss.slopes
-    return Rows(sample, -b, low * weights, high * weights, curvature=loss.curvature / weights)
+    low, high = (slope * weights for slope in loss.slopes)
+    return Rows(sample, -b, low, high, (low + high) / 2, loss.curvature / weights)
 
 
 def signed_rows(
