@@ -47,7 +47,6 @@ def co2(whole_ax, detail_ax) -> None:
         ax.legend()
     whole_ax.set_title("Mauna Loa CO2: quadratic trend, automatic λ")
     detail_ax.set_title("Mauna Loa CO2: the longest missing stretch")
-    detail_ax.tick_params(axis="x", labelrotation=30)
 
 
 def gdp(ax) -> None:
