@@ -101,7 +101,8 @@ def chosen_limits() -> Limits:
 
 
 def memory_limit() -> int:
-    return get_config()["memory_limit"]
+    """Every kernel asks for it, so it merges no limits unless it must."""
+    return (get_config() if _open_blocks or _for_process else _DEFAULTS)["memory_limit"]
 
 
 def cache_bytes() -> int:

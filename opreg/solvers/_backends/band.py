@@ -17,7 +17,7 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
     band = structure_of(problem.operator).band
     signals = problem.b, problem.lam, problem.weights
     guess = None if start is None else (start.x, start.dual)
-    x_only = settings.x_only and problem.is_batch  # a lone signal's dual is computed anyway
+    x_only = settings.x_only and (problem.is_batch or problem.weights is None)
     return from_kernel(
         within_memory(core.solve_band, band, *signals, guess, settings.threads, x_only)
     )

@@ -31,21 +31,25 @@ def _objection(problem: Problem) -> str | None:
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     coef = None if start is None else start.coef
-    may_hand_over = settings.solver == "auto" and not _is_hard_in_sample_space(problem)
-    spacing = _BREAK_EVEN_SPACING if may_hand_over else 0.0
-    found = _on_knots(problem, coef, settings, spacing)
+    if settings.solver != "auto" or _is_hard_in_sample_space(problem):
+        return _on_knots(problem, coef, settings)
+    found = _on_knots(problem, coef, settings, _BREAK_EVEN_SPACING)
     is_dense = found.verdict.objective == inf  # type: ignore[union-attr]
-    if not (may_hand_over and for_any(is_dense)):
+    if not for_any(is_dense):
         return found
     if problem.is_batch:
         return _with_dense_signals(problem, found, is_dense, settings)
-    if _suits_band(problem):
-        has_last_word = _band_has_last_word(problem)
-        found = band.BACKEND.solve(problem, start, settings)  # a lone signal always gets its coef
-        if has_last_word and found.verdict and is_exact(problem.extent, found.verdict):
-            return found._replace(solver="band")
-        coef = found.coef
-    return _on_knots(problem, coef, settings)
+    if not _suits_band(problem):
+        return _on_knots(problem, coef, settings)
+    if not _band_has_last_word(problem):
+        proposal = band.BACKEND.solve(problem, start, settings._replace(x_only=False))
+        return _on_knots(problem, proposal.coef, settings)
+    found = band.BACKEND.solve(problem, start, settings)
+    if found.coef is None:  # if it is not exact, the route asks again in full
+        return found
+    if found.verdict and is_exact(problem.extent, found.verdict):
+        return found._replace(solver="band")
+    return _on_knots(problem, found.coef, settings)
 
 
 def _with_dense_signals(
@@ -72,17 +76,17 @@ def _is_hard_in_sample_space(problem: Problem) -> bool:
     trend, weights = structure.trend, problem.weights
     assert trend is not None
 
-    def has_close_positions() -> bool:
-        if trend.t is None:
-            return False
-        short, long = np.quantile(np.diff(trend.t), [0.1, 0.9])
-        return bool(long > _WIDEST_STEP_RATIO * short)
-
-    if structure.remember("close positions", has_close_positions):
+    t = trend.t
+    if t is not None and structure.remember("close positions", lambda: _has_close_positions(t)):
         return True
     if weights is None or weights.ndim > 1 or not problem.has_missing:
         return False
     return not np.logical_or.reduceat(weights > 0, np.arange(0, trend.n, _LONG_STRETCH)).all()
+
+
+def _has_close_positions(t: Floats) -> bool:
+    short, long = np.quantile(np.diff(t), [0.1, 0.9])
+    return bool(long > _WIDEST_STEP_RATIO * short)
 
 
 def _suits_band(problem: Problem) -> bool:

@@ -20,7 +20,8 @@ def tolerance(extent: Extent) -> PerSignal:
 
 
 def is_exact(extent: Extent, verdict: Verdict) -> PerSignal:
-    return (verdict.error <= tolerance(extent)) & (verdict.gap <= GREATEST_GAP)
+    _, gap, error = verdict
+    return (error <= tolerance(extent)) & (gap <= GREATEST_GAP)
 
 
 def verdict_beside(problem: Problem, found: Candidate, reference: Candidate) -> Verdict:
