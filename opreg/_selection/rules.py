@@ -51,6 +51,8 @@ def under_loss(problems: list[Problem], noises: list[Noise], shape: Shape, rule:
             "lam='sure' estimates the error of the squared loss alone: with another loss, use "
             "lam='auto' or 'cv'"
         )
+    if rule == "auto" and max(map(observed_count, problems)) < 3:
+        return Choice(0.0, None, "cv")  # no sample lies between two others, to be held out
     first, sigma = problems[0], float(np.mean([noise.sigma for noise in noises]))
     margin = margin_for(noises) if rule == "auto" else 0
     if margin and first.loss.link == "identity":

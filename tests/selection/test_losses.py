@@ -92,3 +92,10 @@ def test_a_constant_is_unchanged_in_silence(loss):
 def test_sure_refuses_another_loss():
     with pytest.raises(ValueError, match=r"lam='sure'.*squared loss.*'auto'"):
         opreg.denoise(np.arange(9.0), lam="sure", loss="absolute")
+
+
+@pytest.mark.parametrize("loss", ["huber", "absolute", "poisson"])
+@pytest.mark.parametrize("name", ["tv", "trend"])
+def test_two_samples_are_left_as_they_are(loss, name):
+    assert_allclose(opreg.denoise([1, 3], name, loss=loss), [1, 3])
+    assert_allclose(opreg.denoise([1, np.nan, 3], name, loss=loss)[::2], [1, 3])

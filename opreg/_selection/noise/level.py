@@ -103,7 +103,7 @@ def _standardised(values: Floats, variance: Floats, floor: float) -> Floats:
 
 
 def _across_axes(b: Floats, variance: Floats, floor: float) -> Floats:
-    """The second difference along every long axis in turn; none for a 1-D signal with gaps."""
+    """The second difference along every long axis in turn; none in 1-D with missing samples."""
     axes = [axis for axis, size in enumerate(b.shape) if size >= 8]
     if not axes or (b.ndim == 1 and variance.max() == np.inf):
         return np.empty(0)
