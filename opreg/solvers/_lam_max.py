@@ -11,9 +11,9 @@ from opreg.solvers._solution import Solution, warn_inexact
 
 # Past the end of the path for any operator with entries of a moderate size.
 _FAR, _GREATEST_LAM = 1e45, 1e308
-# Times √n, more than the relative rounding of a trend's dual. That solver would find the knot that
-# is left at a λ rounded down.
-_DUAL_ROUNDING = 1e-13
+# Times √n, more than the relative rounding of the dual. These solvers would find the knot that is
+# left at a λ rounded down.
+_DUAL_ROUNDING, _REFINING_SOLVERS = 1e-13, ("knots", "band", "sparse")
 
 
 def lam_max(problem: Problem) -> float:
@@ -24,7 +24,7 @@ def lam_max(problem: Problem) -> float:
         return lam_max_under_loss(problem, _checked)
     end = _beyond_the_path(problem)
     upper = end.lam * float(abs(end.dual).max(initial=0))
-    if end.solver == "knots":
+    if end.solver in _REFINING_SOLVERS:
         upper *= 1 + _DUAL_ROUNDING * problem.b.size**0.5
     if upper == 0 or problem.mode == "synthesis" or has_independent_rows(problem.operator):
         return upper  # there is only one u
