@@ -38,7 +38,7 @@ EXACT = {
     "surface": lambda: opreg.solve(grey, "trend", 0.1),
     "dense operator": lambda: opreg.solve(walk[:60], dense, 0.1),
     "Huber loss": lambda: opreg.solve(walk, "trend", 20, loss=opreg.Huber(1.0)),
-    "shape constraint": lambda: opreg.solve(walk, "trend", 20, constraints="increasing"),
+    "shape constraint": lambda: opreg.solve(walk, "trend", 20, constraints="decreasing"),
     "lasso": lambda: opreg.lasso(dense, walk[:40], 1),
 }
 ITERATIVE = {
