@@ -12,7 +12,8 @@ from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
 from opreg.operators import Structure
 from opreg.solvers._backend import Verdict
-from opreg.solvers._certificate.judge import is_exact, tolerance
+from opreg.solvers._certificate.judge import AIM, is_exact, tolerance
+from opreg.solvers._certificate.stored import ROUNDING
 from opreg.solvers._face.condition import condition_of
 from opreg.solvers._face.saddle import SaddlePoint, regression_saddle, squared_norms
 from opreg.solvers._loss import Loss
@@ -25,8 +26,6 @@ from opreg.solvers._presolve.lam import moderate
 _FACTOR_CONDITION = 1e5
 # A λ too small to solve for is approached from two others, this factor apart.
 _APPROACH = 1e3
-_AIM = 0.25  # of the tolerance, which leaves room for those two errors
-_ROUNDING = 16 * EPSILON
 
 
 class Outcome(NamedTuple):
@@ -73,7 +72,7 @@ def solve_regression(
         x[: model.n] = within_constraints(x[: model.n], model.bounds, model.shapes.get(1, 0))
         return x, fit.dual, Outcome(*verdict[:2], bool(is_exact(extent, verdict)))
 
-    found, posed = _solve(d, data, lam, _AIM * tolerance(extent))
+    found, posed = _solve(d, data, lam, AIM * tolerance(extent))
     x = _with_exact_zeros(d, found.x[: d.shape[1]], found.coef)
     dual, gap = found.dual * (posed / max(lam, posed)), found.gap
     if not found.coef.any() and _fits_to_rounding(data, x):
@@ -159,4 +158,4 @@ def _residual(data: _Data, found: SaddlePoint) -> Floats:
 
 def _fits_to_rounding(data: _Data, x: Floats) -> bool:
     size = abs(data.design) @ abs(x) + abs(data.target)
-    return bool((abs(data.design @ x - data.target) <= _ROUNDING * size).all())
+    return bool((abs(data.design @ x - data.target) <= ROUNDING * size).all())

@@ -9,14 +9,13 @@ from opreg._support.types import Flags, Floats
 from opreg.operators import Operator, structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings, Verdict
 from opreg.solvers._backends import band
-from opreg.solvers._certificate.judge import tolerance
+from opreg.solvers._certificate.judge import AIM, tolerance
 from opreg.solvers._face.rank import nullity
 from opreg.solvers._face.rings import ring_relation
 from opreg.solvers._face.saddle import Saddle, analysis_saddle, relation_saddle, synthesis_saddle
 from opreg.solvers._presolve.lam import ModerateLam
 from opreg.solvers._problem import Problem
 
-_AIM = 0.25  # of the tolerance, which leaves room for the rounding of x
 # The regularisation of the multiplier of synthesis. A firm one slows its long waves, which a line
 # of this many samples has, and a light one costs the digits that a z with many minimisers needs.
 _FIRM, _LIGHT, _LONG = 1.0, 1e-6, 1000
@@ -30,7 +29,7 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
     mass = (np.ones_like(b) if problem.weights is None else problem.weights) / problem.lam
     guess = () if start is None else (start.x, start.dual)
     for saddle in _ways_to_pose(problem, mass):
-        found = saddle.solve(_AIM * tolerance(problem.extent), mass[mass > 0].min(), *guess)
+        found = saddle.solve(AIM * tolerance(problem.extent), mass[mass > 0].min(), *guess)
         if np.isfinite(found.error):
             break
     x = found.x[: b.size]

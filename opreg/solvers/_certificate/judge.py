@@ -9,6 +9,7 @@ from opreg.solvers._problem import Problem
 _OF_RANGE = 1e-8
 _OF_PEAK = 4 * EPSILON  # between 4 and 8 units in the last place
 GREATEST_GAP = 1e-9
+AIM = 0.25  # the share of the tolerance that a solver aims at, to leave room for rounding
 
 Extent = tuple[PerSignal, ...]  # min b, max b and max|b|
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from opreg._support.types import Flags, Floats
 from opreg.operators import Structure
+from opreg.solvers._certificate.judge import AIM
 from opreg.solvers._face.saddle import Accuracy
 from opreg.solvers._loss import Huber, PiecewiseLoss
 from opreg.solvers._losses import matrices, rows, stages
 from opreg.solvers._losses.model import ROUNDING, Fit, Model, Observations, State, visible_coef
 from opreg.solvers._losses.rows import Solved, power_of_two
 
-_AIM = 0.25  # of the tolerance, which leaves room for the rounding of x
 # The pull of the penalty on a sample, over that of the loss. Below the first it moves x by far less
 # than the tolerance, and above the second no signal that fits in memory has a knot.
 _LEAST_PULL, _GREATEST_PULL = 1e-11, 1e60
@@ -98,7 +98,7 @@ def _extreme_column_norms(structure: Structure) -> tuple[float, float]:
 def _aim(model: Model) -> Accuracy:
     _, b, weights = model.seen
     if model.loss is None:
-        aim, lightest = _AIM * model.tolerance(), float(weights.min())
+        aim, lightest = AIM * model.tolerance(), float(weights.min())
         return Accuracy(aim, lightest, least_objective=lightest * aim**2)
     force = rows.typical_force(model)
     least = _LEAST_OBJECTIVE * force * (float(np.median(abs(b))) or 1.0) * b.size
