@@ -11,10 +11,10 @@ from opreg._api.estimators.denoisers import AnalysisDenoiser, SynthesisDenoiser
 from opreg._api.estimators.regressor import GeneralizedLasso
 from opreg._api.estimators.trend_filter import TrendFilter
 from opreg._api.functions import denoise, lam_max, solve
-from opreg._api.lasso import lasso
-from opreg._api.limiter import TVLimiter, tv_limit
+from opreg._api.inverse.lasso import lasso
+from opreg._api.inverse.restore import restore
+from opreg._api.limiter.limit import TVLimiter, tv_limit
 from opreg._api.path import SolutionPath, solve_path
-from opreg._api.restore import restore
 from opreg._released import keep_paths
 from opreg._support.config import config_context, get_config, set_config
 from opreg.operators import (

@@ -5,10 +5,10 @@ import numpy as np
 from opreg._support.types import Floats
 from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings, Verdict
-from opreg.solvers._groups.change_points import SharedChanges
 from opreg.solvers._groups.data import DEFAULT_TOL
 from opreg.solvers._groups.denoising import Denoising, within_range
-from opreg.solvers._groups.grid import penalty_of
+from opreg.solvers._groups.penalties.change_points import SharedChanges
+from opreg.solvers._groups.penalties.grid import penalty_of
 from opreg.solvers._groups.units import Units
 from opreg.solvers._problem import Problem
 

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
 from opreg._support.types import Flags, Floats
 from opreg.operators import Grid, line_of, reciprocal
-from opreg.solvers._groups.grid import GridPenalty
-from opreg.solvers._groups.penalty import Penalty, SparsePenalty
+from opreg.solvers._groups.penalties.general import Penalty, SparsePenalty
+from opreg.solvers._groups.penalties.grid import GridPenalty
 
 _ROUNDING = 1e-13  # of a balance, relative to its terms
 _SHIFT = 1e-13  # singular values below this count as zero, for rows of unit norm

@@ -13,7 +13,7 @@ from opreg.solvers._groups.data import Answer, Data, Terms
 from opreg.solvers._groups.flat import FlatFit
 from opreg.solvers._groups.interior import InteriorPoint, is_narrow
 from opreg.solvers._groups.iteration import Iteration
-from opreg.solvers._groups.penalty import Penalty, SparsePenalty
+from opreg.solvers._groups.penalties.general import Penalty, SparsePenalty
 from opreg.solvers._groups.stopping import stopping_rule
 
 _LIGHT = 1e-6  # a sample of less weight is certified as if it were missing

@@ -13,7 +13,7 @@ from opreg._support.types import Floats
 from opreg.operators import Structure, grid_of, null_space
 from opreg.solvers._groups.balance import Balance, into_balls
 from opreg.solvers._groups.data import Answer, Data, Terms
-from opreg.solvers._groups.penalty import Penalty
+from opreg.solvers._groups.penalties.general import Penalty
 
 _ROUNDING = 1e-9  # in a vector of unit norm
 _SPARE_VECTORS, _ACCURACY = 4, 1e-14

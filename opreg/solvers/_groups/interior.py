@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 
 from opreg._support.types import Floats
 from opreg.solvers._groups.data import Data
-from opreg.solvers._groups.penalty import SparsePenalty
+from opreg.solvers._groups.penalties.general import SparsePenalty
 
 _WIDEST_BAND = 64
 _MOST_STEPS = 60

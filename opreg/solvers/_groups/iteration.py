@@ -14,7 +14,7 @@ import numpy as np
 
 from opreg._support.types import Floats
 from opreg.solvers._groups.data import Data, Terms
-from opreg.solvers._groups.penalty import Penalty
+from opreg.solvers._groups.penalties.general import Penalty
 
 _SHORTEST_ROUND, _ROUND_GROWTH = 8, 0.3
 _GAP_DECAY = 2  # the gap falls at least as fast as this power of the steps

@@ -9,8 +9,8 @@ import numpy as np
 from opreg.operators import structure_of
 from opreg.solvers._groups.denoising import first_step
 from opreg.solvers._groups.flat import FlatFit
-from opreg.solvers._groups.grid import penalty_of
 from opreg.solvers._groups.iteration import Iteration
+from opreg.solvers._groups.penalties.grid import penalty_of
 from opreg.solvers._groups.units import Units
 from opreg.solvers._problem import Problem
 

@@ -7,9 +7,9 @@ from math import frexp, inf, ldexp
 import numpy as np
 
 from opreg._support.types import Floats
-from opreg.solvers._groups.change_points import SharedChanges
 from opreg.solvers._groups.data import Data, Terms
-from opreg.solvers._groups.penalty import Penalty
+from opreg.solvers._groups.penalties.change_points import SharedChanges
+from opreg.solvers._groups.penalties.general import Penalty
 
 # Beyond these, for rows of unit norm, λ changes no digit of x.
 _LEAST_LAM, _LARGEST_LAM = 1e-30, 1e30

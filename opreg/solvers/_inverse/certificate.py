@@ -25,7 +25,7 @@ from opreg._support.types import Floats
 from opreg.solvers._groups.balance import Balance, into_balls
 from opreg.solvers._groups.data import Answer, Data, Terms
 from opreg.solvers._groups.flat import kernel_basis
-from opreg.solvers._groups.penalty import Penalty
+from opreg.solvers._groups.penalties.general import Penalty
 from opreg.solvers._inverse.problem import Scaled
 from opreg.solvers._inverse.proximal import STEP_SPAN
 

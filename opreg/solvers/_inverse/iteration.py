@@ -15,7 +15,7 @@ from scipy import linalg
 
 from opreg._support.types import Floats
 from opreg.solvers._groups.data import Data
-from opreg.solvers._groups.penalty import Penalty
+from opreg.solvers._groups.penalties.general import Penalty
 from opreg.solvers._inverse.problem import Scaled
 from opreg.solvers._inverse.proximal import ExactStep, IterativeStep
 

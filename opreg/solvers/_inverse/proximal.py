@@ -8,8 +8,8 @@ from opreg._support.types import Floats
 from opreg.operators import Operator, structure_of
 from opreg.solvers._backend import Candidate, Settings
 from opreg.solvers._groups.data import Data
-from opreg.solvers._groups.grid import GridPenalty
-from opreg.solvers._groups.penalty import Penalty
+from opreg.solvers._groups.penalties.general import Penalty
+from opreg.solvers._groups.penalties.grid import GridPenalty
 from opreg.solvers._problem import Problem
 from opreg.solvers._route import minimise
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from opreg._support.types import EPSILON, Flags, Floats
 from opreg.operators import Operator, structure_of
 from opreg.solvers._groups.data import Answer
-from opreg.solvers._groups.grid import penalty_of
+from opreg.solvers._groups.penalties.grid import penalty_of
 from opreg.solvers._groups.stopping import stopping_rule
 from opreg.solvers._inverse.certificate import Certificate
 from opreg.solvers._inverse.iteration import Iteration

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opreg import solvers
-from opreg._api.forward import as_forward
+from opreg._api.inverse.forward import as_forward
 from opreg._api.method import check_tol
 from opreg._api.terms import check_bounds
 from opreg._data.containers import values_of, wrap_like

@@ -10,7 +10,7 @@ from opreg._support.native import core
 from opreg._support.types import Floats
 from opreg.operators import Grid, Structure, grid_of
 from opreg.solvers._groups.data import Data, Terms
-from opreg.solvers._groups.penalty import Penalty, SparsePenalty
+from opreg.solvers._groups.penalties.general import Penalty, SparsePenalty
 
 
 def penalty_of(structure: Structure) -> Penalty:

@@ -8,7 +8,7 @@ from opreg._support.native import core
 from opreg._support.types import Floats
 from opreg.operators import Structure
 from opreg.solvers._groups.data import Answer, Data, Terms
-from opreg.solvers._groups.penalty import typical_size
+from opreg.solvers._groups.penalties.general import typical_size
 from opreg.solvers._groups.stopping import stopping_rule
 
 _LEAST_RADIUS = 1e-40  # stands in for a row of zeros

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opreg._api.limiter_options import Layout, changes_of_variables, finite_state
+from opreg._api.limiter.options import Layout, changes_of_variables, finite_state
 from opreg._data.containers import result_dtype, wrap_like
 from opreg._limiter.constraints import Bounds, require_means_within, sweep_to_target, sweep_within
 from opreg._limiter.sweep import Sweep, variation

@@ -1,0 +1,1 @@
+"""`restore` and `lasso`, whose unknowns are seen only through a matrix."""

@@ -1,0 +1,1 @@
+"""`tv_limit` and `TVLimiter`, and the reading of their arguments."""

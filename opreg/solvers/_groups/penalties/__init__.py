@@ -1,0 +1,1 @@
+"""The kinds of grouped penalty, each with the steps that suit it."""
