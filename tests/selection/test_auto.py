@@ -162,6 +162,21 @@ def test_a_busy_signal_is_not_taken_for_odd_noise(name):
     assert found.count("sure") >= 4
 
 
+@pytest.mark.parametrize("n", [256, 384, 512])
+def test_narrow_peaks_that_lift_their_neighbours_are_not_spikes(n):
+    cases = [noisy_demo("Bumps", n, 3 if n == 256 else 2, seed)[0] for seed in range(20)]
+    assert sum("heavy-tailed" in opreg.solve(b).noise for b in cases) <= 4
+
+
+def test_spikes_of_one_sign_are_still_noise():
+    truth = np.repeat([0.0, 4, 1, 3], 64)
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        b = truth + rng.standard_normal(256)
+        b[rng.choice(256, 8, replace=False)] += 10
+        assert "heavy-tailed" in opreg.solve(b).noise
+
+
 def test_an_oscillation_in_part_of_the_record_is_not_correlated_noise():
     for seed in range(3):
         b, truth = noisy_demo("HypChirps", 1024, 7, seed)

@@ -20,6 +20,10 @@ _SUSPECT = 2.3  # standard deviations of its contrast
 _CHANCE_EXCESS, _CHANCE_EXCESS_PER_SAMPLE = 18.0, 0.015
 _SHOULDER = 2.5  # standard deviations of both neighbours, which make a spike a peak of the signal
 _PEAK_VETO = 20  # if such peaks hold over one part in this many, the rest are likely peaks too
+# The rest are peaks also if their neighbours are lifted on average: by this many standard errors,
+# and by this many standard deviations, which is more than spikes side by side would explain.
+_LIFT_EVIDENCE, _LEAST_LIFT = 3.5, 0.5
+_LIFT_VARIANCE = 0.8  # in σ²: of the mean of two samples less the median of four
 _REACH = 3  # neighbours on each side that a spike is judged by
 
 
@@ -114,18 +118,30 @@ def without_spikes(series: Series, sizes: Floats, scale: Floats, inflation: floa
     sigmas = scale[suspects] * inflation**0.5
     b, weights, positions = series
     t = np.arange(b.size, dtype=float) if positions is None else positions
-    heights, shoulders = _prominences(b, t, suspects)
+    heights, rises = _prominences(b, t, suspects)
     units = sigmas if weights is None else sigmas / np.sqrt(weights[suspects])
     excess = np.maximum((heights / units) ** 2 - _SPIKE**2, 0)
-    alone = shoulders < _SHOULDER * units
-    spikes = suspects[alone & (excess > 0)]
+    alone = rises.min(axis=0) < _SHOULDER * units
+    is_spike = alone & (excess > 0)
+    spikes = suspects[is_spike]
     # The largest is left out, as it alone may be a short last step of the signal.
     evidence = np.sort(excess[alone])[:-1].sum()
     if evidence < chance + _PEAK_VETO * excess[~alone].sum():
         return None
+    if _lift_their_neighbours((rises / units)[:, is_spike]):
+        return None
     bridged, rest = b.copy(), np.delete(np.arange(b.size), spikes)
     bridged[spikes] = np.interp(t[spikes], t[rest], b[rest])
     return bridged
+
+
+def _lift_their_neighbours(lifts: Floats) -> bool:
+    """Noise lifts no neighbour. Narrow peaks do, even where each lift alone is lost in noise.
+
+    `lifts` has a row for each side, in σ. They are clipped, as a neighbour may be a spike too.
+    """
+    chance = _LIFT_EVIDENCE * (_LIFT_VARIANCE / lifts.shape[1]) ** 0.5
+    return bool(lifts.clip(-_SHOULDER, _SHOULDER).mean() > max(chance, _LEAST_LIFT))
 
 
 def _prominences(b: Floats, t: Floats, centres: np.ndarray) -> tuple[Floats, Floats]:
@@ -144,4 +160,4 @@ def _prominences(b: Floats, t: Floats, centres: np.ndarray) -> tuple[Floats, Flo
     left, right = depth[:, :_REACH], depth[:, :_REACH:-1]
     lower_side = np.minimum(np.median(left, axis=1), np.median(right, axis=1))
     base = np.median(np.hstack([left[:, :-1], right[:, :-1]]), axis=1)
-    return heights * (2 * lower_side > heights), base - np.maximum(left[:, -1], right[:, -1])
+    return heights * (2 * lower_side > heights), base - np.array([left[:, -1], right[:, -1]])
