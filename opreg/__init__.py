@@ -5,6 +5,7 @@ from pkgutil import extend_path
 # Python started in a checkout imports these sources; the compiled core is in the installed copy.
 __path__ = extend_path(__path__, __name__)
 
+from opreg import _released
 from opreg._api.compare import Comparison, compare
 from opreg._api.displays import ComparisonDisplay, FitDisplay, PathDisplay, RiskDisplay
 from opreg._api.estimators.denoisers import AnalysisDenoiser, SynthesisDenoiser
@@ -15,7 +16,6 @@ from opreg._api.inverse.lasso import lasso
 from opreg._api.inverse.restore import restore
 from opreg._api.limiter.limit import TVLimiter, tv_limit
 from opreg._api.path import SolutionPath, solve_path
-from opreg._released import keep_paths
 from opreg._support.config import config_context, get_config, set_config
 from opreg.operators import (
     Operator,
@@ -61,4 +61,4 @@ __all__ = [
     "tv_limit",
 ]
 
-keep_paths({name: globals()[name] for name in __all__})
+_released.keep_paths({name: globals()[name] for name in __all__})
