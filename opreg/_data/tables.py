@@ -42,6 +42,13 @@ def column_names(value: Any) -> list[Any] | None:
     return None
 
 
+def dated_columns(value: Any) -> list[str]:
+    """The names of those that hold dates, times or durations, if it is a table."""
+    if isinstance(table := _wrapped(value), nw.DataFrame | nw.LazyFrame):
+        return [label for label, dtype in table.collect_schema().items() if dtype.is_temporal()]
+    return []
+
+
 def table_values(value: Any, name: str) -> Floats | None:
     """As float64, with NaN for a null. None unless it is a table."""
     table = _wrapped(value)

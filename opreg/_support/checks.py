@@ -16,6 +16,9 @@ from scipy import sparse
 
 from opreg._support.types import Floats, Mode
 
+# NumPy's scalars all have `__float__`, even those that are no real number.
+_NOT_REAL = np.complexfloating, np.character, np.datetime64, np.timedelta64
+
 
 def is_instance(value: object, module: str, name: str) -> bool:
     """Without importing the module: an object of its own proves that the user has done so."""
@@ -64,7 +67,7 @@ def _from_objects(array: np.ndarray, name: str) -> Floats:
     def convert(entry: Any) -> float:
         if entry is None or entry is pandas_missing or entry is np.ma.masked:
             return math.nan
-        if isinstance(entry, np.complexfloating | np.character) or not hasattr(entry, "__float__"):
+        if isinstance(entry, _NOT_REAL) or not hasattr(entry, "__float__"):
             raise TypeError(
                 f"{name} holds {entry!r}, but the argument must be numeric, with no string or "
                 "other object in place of a real number: convert or drop such entries"

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from opreg._api.estimators.regression import Regression
 from opreg._api.terms import Bounds, Constraints, LossLike, check_terms
+from opreg._data.designs import require_undated
 from opreg._support.checks import flag, non_negative_number, real_array, scale_factors
 from opreg._support.pickling import VersionedEstimator
 from opreg._support.types import Floats
@@ -93,6 +94,7 @@ class GeneralizedLasso(RegressorMixin, VersionedEstimator):
         lam = _check_lam(self.lam)
         terms = check_terms(self.loss, self.bounds, self.constraints)
         intercept = flag(self.fit_intercept, "fit_intercept")
+        require_undated(X, "X")
         X, y = _unmasked(X, "X"), _unmasked(y, "y")
         X, y = validate_data(self, X, y, accept_sparse="csr", y_numeric=True)
         X, y = X.astype(np.float64, copy=False), real_array(y, "y")
@@ -114,6 +116,7 @@ class GeneralizedLasso(RegressorMixin, VersionedEstimator):
     def predict(self, X: Any) -> Floats:
         """Xw + c or, under the Poisson or the logistic loss, the mean that goes with it."""
         check_is_fitted(self, "coef_")
+        require_undated(X, "X")
         X = validate_data(self, _unmasked(X, "X"), accept_sparse="csr", reset=False)
         eta, loss = X @ self.coef_ + self.intercept_, as_loss(self.loss)
         return eta if loss is None else loss.mean(eta)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from opreg._data.designs import require_undated
 from opreg._support.checks import finite_array
 from opreg._support.types import Floats
 from opreg.operators import Operator, is_linear_operator
@@ -26,6 +27,7 @@ def as_forward(forward: Any) -> tuple[Forward, bool]:
             f"forward must be a matrix or a LinearOperator; got {forward!r}. Wrap functions in "
             "scipy.sparse.linalg.LinearOperator((m, n), matvec=..., rmatvec=...)"
         )
+    require_undated(forward, "forward")
     if np.ndim(forward) != 2 or 0 in np.shape(forward):
         raise ValueError(
             f"forward has shape {np.shape(forward)}: give a matrix with one row for each "

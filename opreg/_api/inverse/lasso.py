@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from opreg._data.designs import require_undated
 from opreg._support.checks import finite_array, non_negative_number, real_array, require_samples
 from opreg.operators import is_linear_operator
 from opreg.solvers import (
@@ -80,6 +81,7 @@ def lasso(A: Any, b: ArrayLike, lam: float) -> Solution:
 
 def _as_dictionary(A: Any) -> Dictionary:
     if not (is_linear_operator(A) or sparse.issparse(A)):
+        require_undated(A, "A")
         A = real_array(A, "A")
     if len(A.shape) != 2:
         raise ValueError(f"A has shape {A.shape}: give a 2-D matrix, one column a coefficient")
