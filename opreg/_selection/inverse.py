@@ -8,7 +8,7 @@ cross-validation, which is Stein's risk with σ estimated from the same equation
 
 from collections.abc import Callable
 from functools import cache
-from math import log
+from math import inf, log
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from opreg.solvers import Restoration
 
 _RATIO = 2.5  # between the λ of one fit and the next
 _LOWEST, _HIGHEST = -9, 24  # in such steps from the first guess
-_USUAL_NOISE = 0.05  # of the spread of b: the first guess at σ, on the high side
+_USUAL_NOISE = 0.05  # of the spread of b: the first guess at σ
 # Plain cross-validation has a false minimum where x interpolates (Kim and Gu, 2004).
 _DF_INFLATION = 1.3
 _CLEAR_GAIN = 1e-4  # in the logarithm of the score, as opposed to the error of a rough fit
@@ -29,7 +29,7 @@ def choose_inverse_lam(restoration: Restoration, sigma: float | None) -> float:
     """It leaves `restoration` near the solution for that λ."""
     problem, scaled = restoration.problem, restoration.scaled
     seen = scaled.b if problem.weights is None else scaled.b[problem.weights > 0]
-    spread = float(np.std(seen) or abs(seen).max() or 1.0) * scaled.unit * scaled.gain
+    spread = float(np.std(seen) if np.ptp(seen) else abs(seen[0]) or 1.0) * scaled.unit * scaled.gain
     noise = _USUAL_NOISE * spread if sigma is None else sigma
     guess, count = noise * scaled.gain / restoration.penalty.row_size, seen.size
 
@@ -41,7 +41,8 @@ def choose_inverse_lam(restoration: Restoration, sigma: float | None) -> float:
         df = restoration.degrees_of_freedom(lam)
         if sigma is not None:
             return log(squares / max(count - df, 1.0))
-        return log(squares) - 2 * log(max(count - _DF_INFLATION * df, 1e-3))
+        spare = count - _DF_INFLATION * df
+        return log(squares) - 2 * log(spare) if spare > 0 else inf
 
     place = _minimum(score) if sigma is None else _root(score)
     lam = guess * _RATIO**place
@@ -66,8 +67,11 @@ def _root(rising: Callable[[int], float]) -> float:
 
 
 def _minimum(score: Callable[[int], float]) -> float:
-    """The nearest one, placed by a parabola. A level stretch is the flat end of the path."""
-    place = 0
+    """The nearest one, placed by a parabola. A level stretch is the flat end of the path.
+
+    The score is infinite for fits that all but interpolate, so the search starts above those.
+    """
+    place = next((place for place in range(_HIGHEST) if score(place) < inf), 0)
     while place > _LOWEST and score(place) + _CLEAR_GAIN > score(place - 1):
         place -= 1
     if place == _LOWEST:
@@ -76,4 +80,4 @@ def _minimum(score: Callable[[int], float]) -> float:
         place += 1
     below, here, above = score(place - 1), score(place), score(place + 1)
     bend = below - 2 * here + above
-    return place + (float(np.clip((below - above) / (2 * bend), -1, 1)) if bend > 0 else 0.0)
+    return place + (float(np.clip((below - above) / (2 * bend), -1, 1)) if 0 < bend < inf else 0.0)

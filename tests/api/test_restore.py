@@ -179,6 +179,23 @@ def test_auto_comes_near_the_least_error(sigma):
     assert error("auto") < 1.15 * min(map(error, np.geomspace(0.002, 0.06, 7)))
 
 
+@pytest.mark.parametrize("reach", [0, 1])
+def test_auto_does_not_interpolate_loud_noise_under_a_mild_blur(reach):
+    truth, blur = np.repeat([0.0, 2, 1], 100), (np.eye(300) + np.eye(300, k=reach)) / 2
+    b = blur @ truth + np.random.default_rng(5).standard_normal(300)
+
+    def error(lam):
+        return linalg.norm(opreg.restore(b, blur, "tv", lam).x - truth)
+
+    assert error("auto") < 1.3 * min(map(error, np.geomspace(1, 30, 7)))
+
+
+def test_auto_on_constant_measurements_takes_no_rounding_for_their_spread():
+    blur = aslinearoperator((np.eye(60) + np.eye(60, k=1)) / 2)
+    with pytest.warns(UserWarning, match="lower edge"):
+        assert opreg.restore(np.ones(60), blur).gap <= 1e-4
+
+
 def test_products_may_write_to_their_arguments():
     def doubled(x):
         x *= 2
