@@ -4,12 +4,13 @@ import numpy as np
 
 from opreg._api.method import Method
 from opreg._data.fills import warn_of_loose_fills
-from opreg._data.rows import Rows
+from opreg._data.rows import Rows, with_blank_channels
 from opreg._selection.choice import warn_of_choices
 from opreg._selection.rules import Choice
 from opreg._support.progress import progress_bar
 from opreg._support.threads import map_on_threads
 from opreg._support.types import Floats, Shape
+from opreg.operators import structure_of
 from opreg.solvers import Problem, minimise, tolerance
 
 _BAR_STEPS = 100
@@ -18,6 +19,8 @@ _LEAST_SHARE = 8  # rows for each thread between two steps of the bar
 
 def denoise_rows(method: Method, rows: Rows) -> Floats:
     """The minimisers, in the user's arrangement. A rule for λ is applied to each row alone."""
+    if rows.weights is not None and structure_of(method.operator).definition.channels:
+        rows = with_blank_channels(rows)
     problem = method.problem(rows)
     x = _denoise_in_blocks(method, problem, rows.shape)
     if rows.weights is not None and problem.count:

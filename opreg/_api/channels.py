@@ -6,7 +6,7 @@ import numpy as np
 
 from opreg._data.containers import is_lazy, numbered_axes, values_of
 from opreg._data.labels import align, labels_of
-from opreg._data.rows import Rows, as_rows, one_signal
+from opreg._data.rows import Rows, as_rows, one_signal, with_blank_channels
 from opreg._support.checks import require_samples
 from opreg._support.types import Shape
 
@@ -50,4 +50,5 @@ def lone_signal(b: Any, weights: Any, channel_axis: Any) -> Rows:
     values = values_of(b, "b")
     require_samples(values.shape, "b")
     axes = axes_with_channels(b, values.shape, channel_axis, None)
-    return as_rows(values, axes, channel_weights(b, weights, values.shape, axes), "b", labels_of(b))
+    weights = channel_weights(b, weights, values.shape, axes)
+    return with_blank_channels(as_rows(values, axes, weights, "b", labels_of(b)))

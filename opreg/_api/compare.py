@@ -179,7 +179,7 @@ def compare(
             fit = solve_signal(replace(method, sigma=known), problem, rows.shape)
             seconds = perf_counter() - began
             risk = ErrorEstimate(problem, rows.shape, noise).risk(fit)
-            error = None if truth is None else float(np.mean((rows.restore(fit.x) - truth) ** 2))
+            error = None if truth is None else float(np.nanmean((rows.restore(fit.x) - truth) ** 2))
             entries.append(Entry(label, fit.lam, fit.df, risk, seconds, error))
             solutions[label] = dressed_like(b, rows, fit)
             advance(1)

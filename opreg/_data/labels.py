@@ -38,11 +38,11 @@ def labels_of(data: Any) -> list[Axis] | None:
 
 
 def index_along(labels: list[Axis] | None, axes: tuple[int, ...]) -> Any:
-    """The labels of the samples of a signal along these axes, or of a table's only column."""
+    """The labels along the last long one of these axes, which follows any of channels."""
     if labels is None:
         return None
     long = [axis for axis in axes if len(labels[axis].labels) > 1]
-    return labels[long[0]].labels if len(long) == 1 else None
+    return labels[long[-1]].labels if long else None
 
 
 def align(data: Any, other: Any, name: str, signal_ndim: int = 1) -> Any:

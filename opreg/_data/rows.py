@@ -56,6 +56,7 @@ class Rows:
     name: str = "b"
     labels: list[Axis] | None = None  # for each axis of the user's array
     present: Flags | None = None  # the user's signals that are here, if some were wholly missing
+    blank: Flags | None = None  # the samples of channels that were wholly missing, like b
 
     @property
     def shape(self) -> Shape:
@@ -63,7 +64,7 @@ class Rows:
 
     @property
     def sample_labels(self) -> Any:
-        """The labels of the samples, if signals have one axis and the data have labels."""
+        """The labels of the samples, along the last long axis of a signal, if there are any."""
         order = self.layout.order or range(len(self.labels or ()))
         return index_along(self.labels, tuple(order[len(self.layout.batch_shape) :]))
 
@@ -87,6 +88,8 @@ class Rows:
     def restore(self, x: Floats) -> Floats:
         """Rows like `b`, in the user's arrangement."""
         layout = self.layout
+        if self.blank is not None:
+            x = np.where(self.blank, np.nan, x)
         if self.present is not None:
             warn(
                 f"all samples of {self._names(np.flatnonzero(~self.present))} are missing (NaN, "
@@ -186,6 +189,27 @@ def _without_missing(rows: Rows, is_part: bool) -> Rows:
     b = _hold_through_missing(b[present], observed[present])
     weights = weights[present] if weights.ndim > 1 else weights
     return replace(rows, b=b, weights=weights, present=present)
+
+
+def with_blank_channels(rows: Rows) -> Rows:
+    """For signals whose first axis counts channels. Any constant would fit one with no sample."""
+    if rows.weights is None or rows.weights.all() or not rows.b.size:
+        return rows
+    count, axis = rows.shape[0], len(rows.layout.batch_shape)
+    weights = np.broadcast_to(rows.weights, rows.b.shape).reshape(
+        -1, count, rows.b.shape[-1] // count
+    )
+    if not (unseen := ~weights.any(axis=2)).any():
+        return rows
+    if rows.layout.order is not None:
+        axis = rows.layout.order[axis]
+    row, channel = np.argwhere(unseen)[0].tolist()
+    label = (rows.labels[axis] if rows.labels else Axis()).describe(channel)
+    warn(
+        f"all samples of channel {label} of {rows.name_of(row)} are missing (NaN, masked, or with "
+        "weights of zero), so the result is NaN in every such channel"
+    )
+    return replace(rows, blank=np.repeat(unseen, weights.shape[2]).reshape(rows.b.shape))
 
 
 def _hold_through_missing(b: Floats, observed: Flags) -> Floats:

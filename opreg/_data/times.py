@@ -1,5 +1,6 @@
 """Warns when a trend is fitted as if evenly spaced to data whose time index clearly is not."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,9 @@ def warn_of_ignored_times(index: Any, operator: Operator) -> None:
 
 
 def _assumes_even_steps(operator: Operator) -> bool:
-    recipe = structure_of(operator).definition.recipe
-    if recipe is None or recipe.family != "trend":
+    definition = structure_of(operator).definition
+    recipe = (definition.channels[1] if definition.channels else definition).recipe
+    if recipe is None or recipe.family != "trend" or max(recipe.shape) < prod(recipe.shape):
         return False
     params = recipe.params
     return params["t"] is None and params["degree"] > 0 and params["boundary"] == "open"

@@ -112,3 +112,31 @@ def test_what_takes_no_groups_says_so():
         opreg.tv_limit(channels()[:, 0], 0.5, **params)
     with pytest.raises(ValueError, match="Groups work in"):
         opreg.GeneralizedLasso(**params).fit(np.eye(30), channels()[:, 0])
+
+
+@pytest.mark.parametrize("function", [opreg.denoise, opreg.solve, opreg.solve_path])
+def test_a_channel_with_no_sample_stays_missing_and_is_named(function):
+    frame = pd.DataFrame({"a": [0.0, 0, 1, 1], "dead": np.nan, "c": 5.0})
+    lam = [0.5] if function is opreg.solve_path else 0.5
+    with pytest.warns(UserWarning, match="channel 'dead' of b are missing"):
+        found = function(frame, "tv", lam, channel_axis=1)
+    x = np.asarray(found if function is opreg.denoise else found.x).reshape(4, 3)
+    expected = np.c_[[0.25, 0.25, 0.75, 0.75], [np.nan] * 4, [5] * 4]
+    np.testing.assert_allclose(x, expected, atol=1e-6)
+
+
+def test_a_channel_is_missing_only_in_the_signals_that_lack_it():
+    b = np.ones((3, 6, 2))
+    b[0], b[2, :, 1] = np.nan, np.nan
+    with pytest.warns(UserWarning, match="missing") as caught:
+        x = opreg.denoise(b, "tv", 0.5, axis=1, channel_axis=2)
+    assert "channel 1 of signal 2 of b" in str(caught[0].message)
+    np.testing.assert_array_equal(x, b)
+
+
+def test_channels_on_an_uneven_time_index_warn_that_it_is_ignored():
+    days = pd.Timestamp("2020") + pd.to_timedelta(np.arange(9) ** 2, "D")
+    frame = pd.DataFrame(np.eye(9, 2), index=days)
+    with pytest.warns(UserWarning, match="uneven time index"):
+        opreg.denoise(frame, "trend", 1.0, channel_axis=1)
+    opreg.denoise(frame.T, "trend", 1.0, axis=(0, 1))  # an image, which takes no positions
