@@ -8,7 +8,7 @@ import numpy as np
 
 from opreg._selection.choice import noise_level
 from opreg._selection.noise import Noise
-from opreg._support.checks import scalar
+from opreg._support.checks import is_sequence, scalar
 from opreg._support.types import Mode, Shape
 from opreg.operators import Operator, require_ungrouped
 from opreg.solvers import Huber, Loss, Problem, as_constraints, as_loss
@@ -17,9 +17,8 @@ Bounds = tuple[float | None, float | None]
 LossLike = Literal["squared", "huber", "absolute", "poisson", "logistic"] | Loss
 Constraints = str | list[str] | tuple[str, ...]
 
-HUBER_SIGMAS = (
-    1.345  # where Huber's loss keeps 95% of the squared loss's efficiency on Gaussian noise
-)
+# Where Huber's loss keeps 95% of the squared loss's efficiency on Gaussian noise.
+HUBER_SIGMAS = 1.345
 
 
 class Terms(NamedTuple):
@@ -65,7 +64,7 @@ def check_bounds(bounds: Any) -> tuple[float, float] | None:
     if bounds is None:
         return None
     mend = "give (low, high), with None for an open end, such as (0, None)"
-    if not isinstance(bounds, tuple | list | np.ndarray) or np.array(bounds, object).shape != (2,):
+    if not is_sequence(bounds) or len(bounds) != 2:
         raise TypeError(f"bounds must be a pair of numbers; got {bounds!r}: {mend}")
     low, high = map(scalar, bounds)
     ends = -inf if low is None else low, inf if high is None else high

@@ -3,6 +3,7 @@
 The libraries of these containers are never imported.
 """
 
+from contextlib import suppress
 from math import isnan
 from typing import Any
 
@@ -41,6 +42,13 @@ def is_data_array(value: object) -> bool:
 
 def is_lazy(value: Any) -> bool:
     return type(value) is not ndarray and is_instance(bare(value), "dask.array", "Array")
+
+
+def is_complex_array(value: Any) -> bool:
+    """False for what NumPy can make no array of, so that `values_of` may name the fault."""
+    with suppress(TypeError, ValueError):
+        return bool(np.iscomplexobj(value))
+    return False
 
 
 def bare(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """The error of given fits, estimated just as "auto" does when it chooses among them."""
 
+from math import nan
+
 from sklearn.exceptions import ConvergenceWarning
 
 from opreg._selection.noise import Noise
@@ -34,6 +36,8 @@ class ErrorEstimate:
         criterion, before = self._criterion, self._criterion.solver.inexact
         if isinstance(criterion, Stein):
             error = criterion.score([fit]).value / self._weight
+        elif not criterion.solver.problems:  # no sample lies between two others, to be held out
+            return nan
         else:
             error = criterion(fit.lam).value / criterion.mean_weight()
         warn_of_inexact(criterion.solver.inexact - before, "The estimated error")

@@ -29,7 +29,9 @@ def choose_inverse_lam(restoration: Restoration, sigma: float | None) -> float:
     """It leaves `restoration` near the solution for that λ."""
     problem, scaled = restoration.problem, restoration.scaled
     seen = scaled.b if problem.weights is None else scaled.b[problem.weights > 0]
-    spread = float(np.std(seen) if np.ptp(seen) else abs(seen[0]) or 1.0) * scaled.unit * scaled.gain
+    spread = (
+        float(np.std(seen) if np.ptp(seen) else abs(seen[0]) or 1.0) * scaled.unit * scaled.gain
+    )
     noise = _USUAL_NOISE * spread if sigma is None else sigma
     guess, count = noise * scaled.gain / restoration.penalty.row_size, seen.size
 

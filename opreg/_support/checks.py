@@ -25,6 +25,10 @@ def is_instance(value: object, module: str, name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
+def is_sequence(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
 def real_array(value: Any, name: str) -> Floats:
     """`value` as native float64 in any layout, with NaN for a masked entry, None or pd.NA."""
     if sparse.issparse(value):

@@ -1,4 +1,4 @@
-"""The version that every pickle carries, and how an old one takes on what was added since.
+"""The version of the pickled state, and how an old pickle takes on what was added since.
 
 Adding a parameter or an attribute needs no new format: an estimator fills in its defaults here,
 and a result finds them on its class. Only a change in the meaning of stored state does.

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import linalg, ndimage, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
@@ -192,8 +193,7 @@ def test_auto_does_not_interpolate_loud_noise_under_a_mild_blur(reach):
 
 def test_auto_on_constant_measurements_takes_no_rounding_for_their_spread():
     blur = aslinearoperator((np.eye(60) + np.eye(60, k=1)) / 2)
-    with pytest.warns(UserWarning, match="lower edge"):
-        assert opreg.restore(np.ones(60), blur).gap <= 1e-4
+    assert opreg.restore(np.ones(60), blur).gap <= 1e-4
 
 
 def test_products_may_write_to_their_arguments():
@@ -234,3 +234,19 @@ EYE = aslinearoperator(np.eye(4))
 def test_bad_input_is_explained(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         opreg.restore(**{"b": [1.0, 2, 3, 4], "forward": EYE, "lam": 0.1, **arguments})
+
+
+def test_labelled_weights_must_agree_with_the_measurements():
+    b = pd.Series([1.0, 2, 3, 4])
+    with pytest.raises(ValueError, match="labelled differently"):
+        opreg.restore(b, np.eye(4), lam=0.1, weights=b[::-1])
+
+
+def test_single_precision_comes_back_in_any_shape():
+    assert opreg.restore(np.ones(4, np.float32), np.eye(4, 5), lam=0.1).x.dtype == np.float32
+
+
+@pytest.mark.parametrize("name", ["b", "forward"])
+def test_a_ragged_argument_is_named(name):
+    with pytest.raises(ValueError, match=f"{name} is ragged"):
+        opreg.restore(**{"b": [1, 2], "forward": np.eye(2), name: [[1, 2], [3]]})

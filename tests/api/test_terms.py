@@ -106,3 +106,14 @@ def test_a_robust_regression_ignores_outliers():
 def test_what_cannot_be_combined(b, options, message):
     with pytest.raises(ValueError, match=message):
         opreg.denoise(b, "tv", 0.3, **options)
+
+
+def test_bounds_may_be_two_quantiles_of_a_series():
+    b = pd.Series(np.arange(5.0))
+    assert opreg.denoise(b, "tv", 0, bounds=b.quantile([0.25, 0.75])).tolist() == [1, 1, 2, 3, 3]
+
+
+def test_two_samples_have_a_path_under_a_loss_but_no_risk():
+    path = opreg.solve_path([1.0, 2.0], "tv", [0.5], loss="absolute")
+    np.testing.assert_allclose(path.x, [[1, 2]])
+    assert np.isnan(path.risk).all()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from opreg._data.containers import is_complex_array
 from opreg._data.designs import require_undated
 from opreg._support.checks import finite_array
 from opreg._support.types import Floats
@@ -28,20 +29,20 @@ def as_forward(forward: Any) -> tuple[Forward, bool]:
             "scipy.sparse.linalg.LinearOperator((m, n), matvec=..., rmatvec=...)"
         )
     require_undated(forward, "forward")
-    if np.ndim(forward) != 2 or 0 in np.shape(forward):
+    is_sparse, is_complex = sparse.issparse(forward), is_complex_array(forward)
+    matrix = forward if is_sparse or is_complex else finite_array(forward, "forward")
+    if np.ndim(matrix) != 2 or 0 in np.shape(matrix):
         raise ValueError(
-            f"forward has shape {np.shape(forward)}: give a matrix with one row for each "
+            f"forward has shape {np.shape(matrix)}: give a matrix with one row for each "
             "measurement and one column for each sample of x"
         )
-    matrix = sparse.csr_array(forward, copy=True) if sparse.issparse(forward) else forward
-    if is_complex := bool(np.iscomplexobj(matrix)):
-        stack = sparse.vstack if sparse.issparse(matrix) else np.vstack
-        matrix = stack([np.real(matrix), np.imag(matrix)])
-    if sparse.issparse(matrix):
-        matrix = sparse.csr_array(matrix)
+    if is_sparse:
+        matrix = sparse.csr_array(matrix, copy=True)
+        if is_complex:
+            matrix = sparse.vstack([matrix.real, matrix.imag], format="csr")
         matrix.data = finite_array(matrix.data, "forward")
-    else:
-        matrix = finite_array(matrix, "forward")
+    elif is_complex:
+        matrix = finite_array(np.vstack([np.real(matrix), np.imag(matrix)]), "forward")
     return Forward(matrix.shape, matrix.__matmul__, matrix.T.__matmul__, matrix), is_complex
 
 

@@ -12,7 +12,8 @@ from opreg import solvers
 from opreg._api.inverse.forward import as_forward
 from opreg._api.method import check_tol
 from opreg._api.terms import check_bounds
-from opreg._data.containers import values_of, wrap_like
+from opreg._data.containers import is_complex_array, result_dtype, values_of, wrap_like
+from opreg._data.labels import align
 from opreg._selection.inverse import choose_inverse_lam
 from opreg._support.checks import (
     first_found,
@@ -105,8 +106,9 @@ def restore(
         problem, _check_lam(lam, sigma), sigma, check_tol(tol), flag(progress, "progress")
     )
     x = solution.x.reshape(shape)
-    is_like_b = shape == b_shape and not np.iscomplexobj(b)
-    return dataclasses.replace(solution, x=wrap_like(b, x) if is_like_b else x)
+    is_like_b = shape == b_shape and not is_complex_array(b)
+    x = wrap_like(b, x) if is_like_b else x.astype(result_dtype(b), copy=False)
+    return dataclasses.replace(solution, x=x)
 
 
 def _solve(
@@ -150,7 +152,7 @@ def _measurements(
     b: Any, weights: Any, count: int, is_complex: bool
 ) -> tuple[Shape, Floats, Floats | None]:
     """The shape of b, and its values and weights as real vectors, with 0 for what is missing."""
-    if not np.iscomplexobj(b):
+    if not is_complex_array(b):
         real = values_of(b, "b")
         parts = [real, np.zeros(real.shape)] if is_complex else [real]
     elif is_complex:
@@ -173,14 +175,14 @@ def _measurements(
                 f"{first_found(part, np.isinf(part), 'b')}: use NaN for what is missing"
             )
     present = ~np.isnan(parts).any(axis=0)
-    factors = present * (1.0 if weights is None else _fitted(weights, shape))
+    factors = present * (1.0 if weights is None else _in_shape(align(b, weights, "weights"), shape))
     if not factors.any():
         raise ValueError("b has no measurement with a value and a positive weight: give some")
     values = np.where(factors > 0, np.array(parts, dtype=np.float64), 0.0).ravel()
     return shape, values, None if (factors == 1).all() else np.tile(factors.ravel(), len(parts))
 
 
-def _fitted(weights: Any, shape: Shape) -> Floats:
+def _in_shape(weights: Any, shape: Shape) -> Floats:
     weights = non_negative_array(weights, "weights")
     try:
         return np.broadcast_to(

@@ -1,12 +1,11 @@
 """Reads the limiter's arguments, and lays its arrays out as stacks of fields."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from opreg._api.terms import check_bounds
 from opreg._data.containers import is_data_array, is_frame, is_table, numbered_axes, values_of
 from opreg._data.labels import align
 from opreg._data.rows import place_weights
@@ -68,18 +67,18 @@ class Layout:
         return arranged.reshape(-1, *arranged.shape[-len(self.axes) :])
 
     def by_variable(self, value: Any, name: str) -> list[Any]:
-        if self.variable_axis is None or not _is_sequence(value):
+        if self.variable_axis is None or not checks.is_sequence(value):
             return [value] * self.n_variables
         return _entries(value, name, self.n_variables, "variables")
 
     def by_axis(self, value: Any, name: str) -> list[Any]:
-        if not _is_sequence(value):
+        if not checks.is_sequence(value):
             return [value] * len(self.axes)
         return _entries(value, name, len(self.axes), "swept axes")
 
     def lams(self, lam: Any) -> list[Floats]:
         """For each swept axis, the λ of its slices, in the form that a Sweep takes."""
-        if not _is_sequence(lam):
+        if not checks.is_sequence(lam):
             same = np.array(checks.non_negative_number(lam, "lam"), ndmin=len(self.axes) + 1)
             return [same] * len(self.axes)
         entries = [lam] if len(self.axes) == 1 and len(lam) != 1 else self.by_axis(lam, "lam")
@@ -118,11 +117,11 @@ class Layout:
 
     def bounds(self, bounds: Any) -> list[Bounds | None]:
         """A system takes one pair for all its variables, or a pair or None for each."""
-        if self.variable_axis is not None and _is_sequence(bounds):
-            is_one_pair = len(bounds) == 2 and not any(map(_is_sequence, bounds))
+        if self.variable_axis is not None and checks.is_sequence(bounds):
+            is_one_pair = len(bounds) == 2 and not any(map(checks.is_sequence, bounds))
             if not is_one_pair:
-                return [_pair(entry) for entry in self.by_variable(bounds, "bounds")]
-        return [_pair(bounds)] * self.n_variables
+                return [check_bounds(entry) for entry in self.by_variable(bounds, "bounds")]
+        return [check_bounds(bounds)] * self.n_variables
 
     def operators(self, spec: Any, params: Any, periodic: Any) -> list[Operator]:
         wraps = [checks.flag(entry, "periodic") for entry in self.by_axis(periodic, "periodic")]
@@ -166,7 +165,11 @@ def changes_of_variables(primitive: Any) -> list[Callable[[Floats], Floats]]:
     """The maps to the variables that are limited and back, with their results checked."""
     if primitive is None:
         return [np.asarray, np.asarray]
-    if not _is_sequence(primitive) or len(primitive) != 2 or not all(map(callable, primitive)):
+    if (
+        not checks.is_sequence(primitive)
+        or len(primitive) != 2
+        or not all(map(callable, primitive))
+    ):
         raise TypeError(
             f"primitive must be a pair of functions (to_primitive, to_conserved); got {primitive!r}"
         )
@@ -184,10 +187,6 @@ def changes_of_variables(primitive: Any) -> list[Callable[[Floats], Floats]]:
     return [checked(0), checked(1)]
 
 
-def _is_sequence(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
-
-
 def _entries(value: Any, name: str, count: int, what: str) -> list[Any]:
     if len(value) != count:
         raise ValueError(
@@ -195,16 +194,3 @@ def _entries(value: Any, name: str, count: int, what: str) -> list[Any]:
             "each, or a single value for all"
         )
     return list(value if isinstance(value, list | tuple) else np.asanyarray(value))
-
-
-def _pair(bounds: Any) -> Bounds | None:
-    if bounds is None:
-        return None
-    ends = list(map(checks.scalar, bounds)) if _is_sequence(bounds) else []
-    if len(ends) != 2 or not all(end is None or isinstance(end, Real) for end in ends):
-        raise TypeError(f"bounds must be (low, high), each a number or None; got {bounds!r}")
-    low, high = ends
-    low, high = float(-math.inf if low is None else low), float(math.inf if high is None else high)
-    if not low <= high:
-        raise ValueError(f"bounds must be (low, high) with low ≤ high; got {bounds!r}")
-    return low, high

@@ -36,6 +36,11 @@ def read_positions(t: Any, name: str) -> tuple[np.ndarray, str]:
         values, kind = values.asi8.view("m8[s]"), f"periods of frequency {values.freqstr}"
     else:
         kind = {"M": "dates", "m": "durations"}.get(values.dtype.kind, "numbers")
+    if values.dtype.kind in "US" and values.size:
+        raise TypeError(
+            f"{name} must hold real numbers or dates, but holds text, such as "
+            f"{values.flat[0].item()!r}: parse it first, as pandas.to_datetime does"
+        )
     if kind != "numbers" and (undated := np.isnat(values)).any():
         raise ValueError(f"{name}[{undated.argmax()}] is NaT: drop that sample, or date it")
     return values if values.dtype.kind in "iumM" else finite_array(values, name), kind
@@ -53,8 +58,10 @@ def _as_array(t: Any, name: str) -> Any:
     if np.ma.is_masked(t):
         raise ValueError(f"{name} has masked entries: drop those samples, or give their positions")
     values = np.asarray(t)
-    if values.dtype != object or values.ndim != 1:
+    if values.dtype != object or values.ndim > 1:
         return values
+    if not values.ndim:
+        return np.asarray(_as_scalar(values.item()))
     if any(is_instance(value, "pandas", "Period") for value in values):
         return _as_periods(values, name)
     scalars = [_as_scalar(value) for value in values]

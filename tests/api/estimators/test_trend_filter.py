@@ -328,3 +328,16 @@ def test_the_display_takes_a_pipeline():
     pipeline = make_pipeline(StandardScaler(), TrendFilter(1, 1)).fit(X[:, None], Y)
     display = opreg.FitDisplay.from_estimator(pipeline, X[:, None], Y, ax=Figure().subplots())
     assert_allclose(display.line_.get_ydata(), pipeline.predict(np.sort(X)[:, None]))
+
+
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        (pd.Series(["2020-01-05"]), "holds text, such as '2020-01-05'.*to_datetime"),
+        (pd.Timestamp("2020-01-05"), r"give an array of samples, such as \[X\]"),
+    ],
+)
+def test_dates_in_another_form_are_told_the_mend(X, message):
+    model = opreg.TrendFilter(lam=1).fit(pd.date_range("2020", periods=3), [0, 1, 2])
+    with pytest.raises((TypeError, ValueError), match=message):
+        model.predict(X)
