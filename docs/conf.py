@@ -5,6 +5,7 @@ from pathlib import Path
 
 from docutils import nodes
 from sphinx import addnodes
+from sphinx_gallery.sorting import ExplicitOrder
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # the checkout's opreg, and the examples
 
@@ -31,13 +32,15 @@ myst_heading_anchors = 3  # so that a link to a heading is the same here as in t
 default_role = "py:obj"  # `solve` in a docstring links to it
 autodoc_typehints = "none"  # the docstrings give the types in words
 numpydoc_show_class_members = False  # they follow in full
+toc_object_entries_show_parents = "hide"  # with its class, a method's name overflows the sidebar
 
+FIRST_EXAMPLES = ["overview", "real_series", "velocity", "quantile_curves", "baseline", "image"]
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "generated/gallery",
     "filename_pattern": r"\.py$",
     "ignore_pattern": r"(__init__|signals)\.py$",
-    "within_subsection_order": "NumberOfCodeLinesSortKey",  # the simplest first
+    "within_subsection_order": ExplicitOrder([f"{name}.py" for name in FIRST_EXAMPLES] + ["*"]),
     "doc_module": "opreg",
     "backreferences_dir": "generated/uses",
     "download_all_examples": False,

@@ -3,8 +3,9 @@ Exact and iterative solvers
 ===========================
 
 An iterative solver creeps towards the minimiser, while an exact one arrives. This is the paper's
-comparison of its differential-inclusion method (DI) with accelerated PDHG and ADMM, on total
-variation. DI runs in C++ and the others in NumPy, so the steps compare more fairly than the times.
+comparison of its exact differential-inclusion method (DI) with two common iterative ones, PDHG and
+ADMM, on total variation. DI runs in C++ and the others in NumPy, so the steps compare more fairly
+than the times.
 """
 
 import warnings

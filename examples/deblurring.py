@@ -5,7 +5,8 @@ Deblurring
 A photograph is blurred and noise is added. `restore` undoes the blur with three penalties, and
 chooses λ for each from the noise level. Total variation keeps edges sharp, wavelets leave ripples
 beside them, and framelets keep gentle shading too. The second figure recovers pulses from half as
-many blurred samples as unknowns. The photograph is scikit-image's `camera`, by Lav Varshney (CC0).
+many blurred samples as unknowns. PSNR, the peak signal-to-noise ratio, is higher the closer a
+result is to the truth. The photograph is scikit-image's `camera`, by Lav Varshney (CC0).
 """
 
 from pathlib import Path

@@ -5,7 +5,8 @@ Photographs
 Total variation removes noise from a photograph and keeps its edges. The default penalty is solved
 exactly, and favours edges along the axes. The isotropic one treats all directions alike, and in
 colour `channel_axis` makes the channels share their edges. Missing pixels are filled by the same
-fit. The photographs are scikit-image's `camera`, by Lav Varshney (CC0), and `astronaut`, by NASA.
+fit. PSNR, the peak signal-to-noise ratio, is higher the closer a result is to the clean image. The
+photographs are scikit-image's `camera`, by Lav Varshney (CC0), and `astronaut`, by NASA.
 """
 
 from pathlib import Path
@@ -46,6 +47,7 @@ def main() -> None:
 
     Path("output").mkdir(exist_ok=True)
     figure.savefig("output/image.png", dpi=110)
+    print("wrote output/image.png")
 
 
 if __name__ == "__main__":
