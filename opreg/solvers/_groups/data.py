@@ -10,6 +10,7 @@ import numpy as np
 from opreg._support.types import Floats
 
 DEFAULT_TOL = 1e-4
+AS_GOOD = 1 + 1e-6  # a ratio of objectives that rounding could account for
 
 
 class Data(NamedTuple):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
+from math import inf
 
 import numpy as np
 
 from opreg._support.config import MemoryLimitError
 from opreg._support.types import Floats
 from opreg.solvers._groups.balance import Balance, into_balls
-from opreg.solvers._groups.data import Answer, Data, Terms
+from opreg.solvers._groups.data import AS_GOOD, Answer, Data, Terms
 from opreg.solvers._groups.flat import FlatFit
 from opreg.solvers._groups.interior import InteriorPoint, is_narrow
 from opreg.solvers._groups.iteration import Iteration
@@ -59,7 +60,7 @@ class Denoising:
         data, iteration = self._data, self._begin(start, threads)
         most_steps = int(np.clip(_STEP_BUDGET / data.b.size, _FEWEST_STEPS, _MOST_STEPS))
         with stopping_rule(tol, most_steps, progress) as stopping:
-            gap, may_use_newton = 1.0, True
+            gap, newton_from = 1.0, float(_STEPS_BEFORE_NEWTON)
             while True:
                 terms = iteration.run_round(data, gap / tol)
                 if terms.gap <= tol and iteration.is_single and data.is_bounded:
@@ -68,12 +69,8 @@ class Denoising:
                 answer = self._flat_answer(iteration, terms) or self._certified(
                     Answer(iteration.x, iteration.y, terms, iteration.steps)
                 )
-                if (
-                    may_use_newton
-                    and answer.terms.gap > tol
-                    and answer.steps > _STEPS_BEFORE_NEWTON
-                ):
-                    answer, may_use_newton = self._by_newton(answer, tol), False
+                if answer.terms.gap > tol and answer.steps > newton_from:
+                    answer, newton_from = self._by_newton(answer, tol), inf
                 if stopping.is_done(gap := answer.terms.gap, iteration.steps):
                     return answer
                 iteration.adapt(data, terms)
@@ -97,11 +94,10 @@ class Denoising:
         penalty, data = self._penalty, self._data
         if not isinstance(penalty, SparsePenalty) or not is_narrow(penalty):
             return answer
-        for steps, (x, y) in enumerate(
-            InteriorPoint(penalty, data).iterates(answer.x), answer.steps
-        ):
+        iterates = InteriorPoint(penalty, data).iterates(answer.x)
+        for steps, (x, y) in enumerate(iterates, answer.steps + 1):
             x = data.clip(x)
-            found = self._certified(Answer(x, y, penalty.measure(data, x, y), steps + 1))
+            found = self._certified(Answer(x, y, penalty.measure(data, x, y), steps))
             answer = min(answer, found, key=lambda each: each.terms.gap)
             if answer.terms.gap <= tol:
                 break
@@ -119,9 +115,10 @@ class Denoising:
         plausible = terms.penalty <= _PENALTY_PER_GAP * (terms.slack + terms.imbalance)
         if not plausible or iteration.steps < _STEPS_BEFORE_FLAT or self._flat is None:
             return None
-        if self._data.misfit(self._flat.x) > terms.objective * (1 + _LIGHT):
+        flat = self._flat
+        if not flat.interpolates and self._data.misfit(flat.x) > terms.objective * AS_GOOD:
             return None
-        return self._flat.answer(iteration.y, iteration.steps)
+        return flat.answer(iteration.y, iteration.steps)
 
     @cached_property
     def _flat(self) -> FlatFit | None:

@@ -9,14 +9,16 @@ from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from opreg._support.config import require_memory
-from opreg._support.types import Floats
+from opreg._support.types import EPSILON, Floats
 from opreg.operators import Structure, grid_of, null_space
 from opreg.solvers._groups.balance import Balance, into_balls
 from opreg.solvers._groups.data import Answer, Data, Terms
 from opreg.solvers._groups.penalties.general import Penalty
 
 _ROUNDING = 1e-9  # in a vector of unit norm
-_SPARE_VECTORS, _ACCURACY = 4, 1e-14
+_RESIDUAL_ROUNDING = 16 * EPSILON  # for a b of about unit size
+_SPARE_VECTORS = 4  # random vectors beyond the least dimension that ker D can have
+_ACCURACY = 1e-14  # of their projection on it
 
 
 def kernel_basis(penalty: Penalty) -> tuple[int, Floats]:
@@ -57,6 +59,10 @@ class FlatFit:
         residual = data.b - self.x
         self._residual = residual - self._fit(residual)  # x's rounding is no part of it
         self.force = data.weighted(self._residual)
+        # Then x is the minimiser at every λ, for data that differ from b only by rounding.
+        self.interpolates = (
+            abs(self._residual[self.force != 0]).max(initial=0) <= _RESIDUAL_ROUNDING
+        )
         self.has_one_dual = penalty.structure.shape[0] == self.x.size - self.dimension
 
     @property
@@ -74,8 +80,13 @@ class FlatFit:
     def answer(self, near: Floats, steps: int) -> Answer | None:
         """The fit, if it is within the bounds and a y near this one proves it the minimiser."""
         data = self._data
-        inside = data.low <= self.x.min() and self.x.max() <= data.high
-        y = self.dual(near, data.lam) if inside else None
+        if self.x.min() < data.low or self.x.max() > data.high:
+            return None
+        if self.interpolates:
+            return Answer(
+                self.x, np.zeros(near.size), Terms(0.0, 0.0, 0.0, 0.0), steps, is_flat=True
+            )
+        y = self.dual(near, data.lam)
         if y is None or (factor := into_balls(self._penalty, y)) < 1 - _ROUNDING:
             return None
         misfit = float(self.force @ self._residual) / (2 * data.lam)

@@ -23,13 +23,12 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from opreg._support.config import MemoryLimitError
 from opreg._support.types import Floats
 from opreg.solvers._groups.balance import Balance, into_balls
-from opreg.solvers._groups.data import Answer, Data, Terms
+from opreg.solvers._groups.data import AS_GOOD, Answer, Data, Terms
 from opreg.solvers._groups.flat import kernel_basis
 from opreg.solvers._groups.penalties.general import Penalty
 from opreg.solvers._inverse.problem import Scaled
 from opreg.solvers._inverse.proximal import STEP_SPAN
 
-_AS_GOOD = 1 + 1e-6  # a ratio of objectives that rounding could account for
 _LARGEST_KERNEL = 512  # vectors, each of which costs a product with A
 _SPREADING_STEPS, _SPREADING_GAIN = 150, 30  # it is tried within this factor of the tolerance
 _JOINT_ACCURACY, _MOST_JOINT_PRODUCTS = 1e-13, 2000
@@ -52,7 +51,7 @@ class Certificate:
             return None
         x, squared_error, force = self._flat
         terms = Terms(0.0, squared_error / (2 * lam), 0.0, 0.0)
-        if terms.objective > objective * _AS_GOOD:
+        if terms.objective > objective * AS_GOOD:
             return None
         y = self._balance(near, force / lam)
         if y is None or into_balls(self._penalty, y) < 1:

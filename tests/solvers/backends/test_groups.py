@@ -226,3 +226,18 @@ def test_the_bar_follows_one_image(capsys):
         blocks((20, 20)), "tv", 0.2, operator_params=ISOTROPIC, axis=(0, 1), progress=True
     )
     assert "100/100" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("lam", ["auto", 0, 1e-25])
+def test_channels_that_the_penalty_sees_only_by_rounding_are_unchanged(lam):
+    b = np.full((81, 2), [0.1, 0.01])
+    found = opreg.solve(b, "db2", lam, channel_axis=1)
+    np.testing.assert_allclose(found.x, b, rtol=1e-13)
+    assert found.gap == 0 and not found.coef.any()
+
+
+def test_a_line_through_the_only_samples_fills_the_channels_at_lam_0():
+    b = np.array([[1, np.nan], [1.1, 1.21], [1.2, 1.3], [np.nan, 1.39]])
+    found = opreg.solve(b, "trend", 0, channel_axis=1)
+    np.testing.assert_allclose(found.x[[3, 0], [0, 1]], [1.3, 1.12])
+    assert found.gap <= 1e-4
