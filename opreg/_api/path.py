@@ -23,6 +23,10 @@ from opreg._support.types import Flags, Floats, Mode
 from opreg.operators import OperatorLike
 from opreg.solvers import Problem
 
+# By default λ falls to this many times below both `lam_max` and the threshold of the noise, or, if
+# there is no noise, to the last of these below `lam_max`.
+_BELOW_TOP, _BELOW_NOISE, _NOISELESS_FALL = 100, 10, 1e4
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolutionPath:
@@ -148,8 +152,8 @@ def _default_lams(problem: Problem, sigma: float, count: int) -> Floats:
     top = solvers.lam_max(problem)
     if top == 0:
         return np.zeros(1)
-    bottom = min(top / 100, noise_threshold(problem, sigma) / 10) or top / 1e4
-    return np.geomspace(top, bottom, count)
+    bottom = min(top / _BELOW_TOP, noise_threshold(problem, sigma) / _BELOW_NOISE)
+    return np.geomspace(top, bottom or top / _NOISELESS_FALL, count)
 
 
 def _falling(lams: ArrayLike) -> Floats:

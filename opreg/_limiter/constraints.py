@@ -9,6 +9,10 @@ from opreg._support.types import EPSILON, Flags, Floats
 
 Bounds = tuple[float, float]
 
+# λ is sought up to this many times its first trial, which flattens anything, and never overflows.
+_LAM_RANGE, _LARGEST_FLOOR = 1e100, 1e200
+_LONGEST_STRIDE = 16  # the factor by which a trial may grow while no secant is trusted
+
 
 def require_means_within(bounds: Bounds, fields: Floats, volumes: Floats | None) -> None:
     size = _mass(np.abs(fields), volumes)
@@ -74,7 +78,7 @@ def sweep_to_target(sweep: Sweep, fields: Floats, target: float, bounds: Bounds 
     total_gain, cells = sum(map(gain, sweep.operators)), fields[0].size
     volume = 1.0 if sweep.volumes is None else float(sweep.volumes.mean())
     floor = np.where(searching, at_zero, 0.0) / (cells * total_gain) * (volume / total_gain)
-    ceiling = 1e100 * np.minimum(floor, 1e200)
+    ceiling = _LAM_RANGE * np.minimum(floor, _LARGEST_FLOOR)
     rounding = EPSILON * total_gain * np.abs(fields).reshape(len(fields), -1).max(axis=1)
 
     at_ceiling = excess(ceiling)
@@ -120,7 +124,7 @@ def _first_root(
         with np.errstate(all="ignore"):  # a flat piece gives no secant, and fails the tests below
             secant = trial - miss / (miss - last_miss) * (trial - last_trial)
         trusted = (low < secant) & (secant < high) & (np.abs(miss) <= np.abs(miss_before) / 2)
-        bisection = np.minimum((low + high) / 2, 16 * np.maximum(low, floor))
+        bisection = np.minimum((low + high) / 2, _LONGEST_STRIDE * np.maximum(low, floor))
         trial, last_trial = np.where(trusted, secant, bisection), trial
         last_miss, miss_before = miss, last_miss
     return high

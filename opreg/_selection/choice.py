@@ -11,6 +11,7 @@ from opreg._support.warnings import warn
 from opreg.solvers import Problem, solve
 
 RULES = ("auto", "sure", "cv", "cv-1se")
+_ROUNDING = 1e-13  # of Dx, relative to the data and the largest row
 _EDGE_ADVICE = {
     "low": "the lower edge of the search, where next to nothing is removed. The data may have no "
     "noise, or the operator may not suit it",
@@ -83,8 +84,6 @@ def _has_nothing_to_remove(problem: Problem) -> bool:
     """Whether the signal is constant, or in ker D to rounding."""
     if not np.ptp(problem.b):
         return True
-    rounding = 1e-13 * abs(problem.b).max() * typical_and_largest_row(problem.operator)[1]
-    return bool(
-        abs(solve(Problem(problem.operator, problem.b, 0.0, problem.weights)).coef).max()
-        <= rounding
-    )
+    rounding = _ROUNDING * abs(problem.b).max() * typical_and_largest_row(problem.operator)[1]
+    interpolant = solve(Problem(problem.operator, problem.b, 0.0, problem.weights))
+    return bool(abs(interpolant.coef).max() <= rounding)

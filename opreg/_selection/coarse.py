@@ -11,8 +11,8 @@ from opreg.operators import as_operator
 from opreg.solvers import Problem, Solution
 
 _BINS = 1024  # at least, and under twice as many
-_LEAST_HALVINGS = 2
-_BINS_PER_KNOT = 8
+_LEAST_HALVINGS = 2  # fewer would save too little
+_BINS_PER_KNOT = 8  # at least, for the bins to stand for the samples
 _HUMP = 1.3  # the most that a finer scale may be louder than the bins, by chance
 
 

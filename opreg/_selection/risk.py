@@ -31,7 +31,6 @@ class Criterion(Protocol):
     """Scores the fits at a λ."""
 
     at_zero: float  # the score at λ = 0, or infinity if it is not known
-    solver: "WarmSolver"
 
     def __call__(self, lam: float) -> Score: ...
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from opreg._selection.coarse import coarsened, resolves
 from opreg._selection.noise import Noise, diagnose, has_ties
-from opreg._selection.risk import SEED, Criterion, Stein
+from opreg._selection.risk import SEED, Stein
 from opreg._selection.scale import noise_threshold
 from opreg._selection.search import Edge, Search
 from opreg._selection.series import observed_count, trend_of
@@ -126,7 +126,7 @@ def _by_least_risk(
     stride = _stride(problems[0])
     if rule == "cv":
         unit = max(noise.sigma for noise in noises)
-        criterion: Criterion = CrossValidation(problems, shape, unit, quick=True)
+        criterion: CrossValidation | Stein = CrossValidation(problems, shape, unit, quick=True)
         found = Search(criterion, guess, stride).minimum()
     else:
         criterion = Stein(problems, noises)

@@ -9,6 +9,7 @@ from opreg.operators import Operator, structure_of
 from opreg.solvers import Loss, PiecewiseLoss, Problem
 
 _BURST = 16  # steps, over which the spacing of samples that come in pairs or bursts is averaged
+_SIGMA_PER_MEDIAN = 1.5  # roughly, of the size of a normal variable
 
 
 def noise_threshold(problem: Problem, sigma: float) -> float:
@@ -48,6 +49,8 @@ def typical_and_largest_row(operator: Operator) -> tuple[float, float]:
 
     def measure() -> tuple[float, float]:
         sizes = abs(structure.apply(np.random.default_rng(0).standard_normal(operator.shape[1])))
-        return (1.5 * np.median(sizes[sizes > 0]), sizes.max()) if sizes.any() else (1.0, 1.0)
+        if not sizes.any():
+            return 1.0, 1.0
+        return _SIGMA_PER_MEDIAN * np.median(sizes[sizes > 0]), sizes.max()
 
     return structure.remember("row norms", measure)

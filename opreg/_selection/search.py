@@ -8,10 +8,11 @@ from opreg._selection.risk import Criterion, Score
 Edge = Literal["low", "high"]
 
 _FIRST_STEP, _LONGEST_STEP = math.log(2), math.log(10)
-_RESOLUTION = math.log(1.3)
+_STEP_GROWTH = 1.4
+_RESOLUTION = math.log(1.3)  # a finer choice of λ hardly changes the error
 _LOWEST, _HIGHEST = math.log(1e-3), math.log(1e20)  # relative to the guess
 _PATIENCE = 3  # steps outward that bring no gain
-_REFINEMENTS = 4
+_REFINEMENTS = 4  # bisections beside the best place
 _CHANCE = 2.0  # standard errors
 _CHANCE_OF_ALL = 3.0  # the same, against no knots, since the best of all the fits is the luckiest
 
@@ -109,7 +110,7 @@ class Search:
             ):
                 return
             places.append(places[-1] + direction * step)
-            step = min(1.4 * step, _LONGEST_STEP)
+            step = min(_STEP_GROWTH * step, _LONGEST_STEP)
             self._visit(places[-1])
 
     def _outcome(self, place: float) -> tuple[float, Edge | None]:

@@ -94,7 +94,7 @@ class Regression:
         return replace(self, terms=self.terms._replace(loss=Huber(HUBER_SIGMAS * sigma)))
 
     def _chosen(self, rule: str) -> float:
-        criterion: Any = _HeldOut(self)
+        criterion = _HeldOut(self)
         search = Search(criterion, self._first_lam())
         lam, _ = search.within_one_error() if rule == "cv-1se" else search.minimum()
         warn_of_inexact(criterion.inexact, "The choice of lam")

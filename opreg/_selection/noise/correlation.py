@@ -20,6 +20,8 @@ _CAP = 14.0  # times their median, or 2.5σ: the most that a squared contrast co
 _CAPPED_KURTOSIS = 2.7  # of normal contrasts
 _HINT = 3.0  # over √n, 1.5 standard errors: the first rise below which no model is tried
 _MODEL_ERROR, _RELATIVE_ERROR = 0.02, 0.08  # in a step of the log: no real noise is just a model
+_SAMPLES_PER_LAG = 8  # a model is fitted only at lags that go this often into the signal
+_LEVELLED = 0.9  # of its final height, at which a variogram has levelled off
 _LEAST_VIEW = 12  # the lag up to which any model must hold
 _MISFIT = 3.5  # the χ² a step, above which a model is refused
 _EVIDENCE, _EVIDENCE_PER_LAG = 3.5, 0.1  # the χ² by which it must beat independent noise
@@ -60,7 +62,7 @@ def find_correlation(series: Series, scale: Floats, breaks: Flags) -> Finding:
     if variances.size < 2 or np.log(variances[1] / variances[0]) < _HINT / counts[1] ** 0.5:
         return Finding()
     variances, counts = _variogram(series, scale, segments, _LAGS)
-    fitted = slice(max(int(np.count_nonzero(scale.size // 8 >= _LAGS)), 2))
+    fitted = slice(max(int(np.count_nonzero(scale.size // _SAMPLES_PER_LAG >= _LAGS)), 2))
     cyclic = (variances < _DIP * np.maximum.accumulate(variances)).any()
     finding = None if cyclic else _best_model(variances[fitted], counts[fitted])
     if finding and _rises_everywhere(series, scale, segments, variances):
@@ -121,11 +123,8 @@ def _best_model(variances: Floats, counts: Floats) -> Finding | None:
     rival = (rival + models.handicap).min(axis=1)
     own = misfits[np.arange(views.size), :, views - 1].min(axis=1)
     # Breaks come of a busy signal, where a false finding costs much and a missed one little.
-    needed = (
-        (_EVIDENCE + _EVIDENCE_PER_LAG * models.reach)
-        * counts[0]
-        / counts[views].clip(max=counts[0])
-    )
+    evidence = _EVIDENCE + _EVIDENCE_PER_LAG * models.reach
+    needed = evidence * counts[0] / counts[views].clip(max=counts[0])
     credible = (own < _MISFIT * views) & (rival - own > needed) & (models.reach <= lags[-1])
     if not credible.any():
         return None
@@ -133,9 +132,8 @@ def _best_model(variances: Floats, counts: Floats) -> Finding | None:
     spread = 2 * np.log(np.diagonal(factor, axis1=1, axis2=2)[:, :view]).sum(axis=1)
     best = np.where(credible, misfits[:, :, view - 1].min(axis=1) + spread, np.inf).argmin()
     logs = models.logs[best, misfits[best, :, views[best] - 1].argmin()]
-    if logs[np.searchsorted(_LAGS, max(models.reach[best], _LEAST_VIEW // 2))] > np.log1p(
-        _MOST_SIGNAL
-    ):
+    levelled = np.searchsorted(_LAGS, max(models.reach[best], _LEAST_VIEW // 2))
+    if logs[levelled] > np.log1p(_MOST_SIGNAL):
         return None
     level = np.exp(np.mean((np.log(variances) - logs[:size])[lags <= models.reach[best]]))
     return Finding(models.correlations[best], float(level / variances[0]))
@@ -168,7 +166,7 @@ def _models() -> _Models:
     crossovers = np.geomspace(0.02, 500, 28)
     return _Models(
         models,
-        _LAGS[(noise > 0.9).argmax(axis=1)],
+        _LAGS[(noise > _LEVELLED).argmax(axis=1)],
         np.log(noise[:, None] + _signals(_SIGNAL_POWERS, np.geomspace(2, 500, 24))),
         np.array(list(map(_scatter, correlations))),
         np.log1p(_signals(_ROUGH_POWERS, crossovers)),

@@ -15,8 +15,16 @@ from opreg.solvers import Problem
 
 NORMAL_MEDIAN = 0.67449  # of |z|, for a standard normal z
 _CUT, _RMS_WITHIN_CUT = 2.5, 0.95460  # of z, given |z| < 2.5
-FRAME, _LONG_FRAME = 64, 8192
-_PIECE, _ENOUGH_PIECES = 8 * FRAME, 16
+_TRIMMINGS = 3  # rounds of cutting, each at the scale that the last one found
+_CHANCE = 3  # over √n: how much less than σ chance could make an estimate from n contrasts
+# A kind of contrast is used only if there is one for every so many samples.
+_SAMPLES_PER_CURVATURE, _SAMPLES_PER_CONTRAST = 20, 8
+_SHORTEST_AXIS = 8  # along which second differences are taken
+FRAME, _LONG_FRAME = 64, 8192  # samples in a cosine transform
+_EVEN_FRAME, _EVEN_TILE = 10, 2  # the ratio of variances up to which one serves for them all
+# A long sequence is judged by pieces: at least so many, and at least one in so many.
+_PIECE, _ENOUGH_PIECES, _LONGEST_STRIDE = 8 * FRAME, 16, 16
+_PIXELS_PER_TIE = 20  # an image with fewer equal neighbours has no constant patch that matters
 _TILE = 8  # the side of a patch of an image that noise would not leave constant
 _LEAST_TILES, _MOST_TILES = 32, 2048
 _PLAIN = 8  # one tile in this many is taken to be free of texture
@@ -42,7 +50,7 @@ def white_level(problem: Problem, shape: Shape) -> float:
         variance[masked] = np.inf
 
     curvature = _across_axes(b.reshape(shape), variance.reshape(shape), floor)
-    if 20 * curvature.size < b.size:
+    if _SAMPLES_PER_CURVATURE * curvature.size < b.size:
         curvature = _along_line(b, variance, floor)
     sigma = robust_scale(curvature)
     if 2 * np.count_nonzero(curvature) < curvature.size:
@@ -50,7 +58,7 @@ def white_level(problem: Problem, shape: Shape) -> float:
     frames = (FRAME, min(b.size, _LONG_FRAME)) if b.size >= 2 * FRAME else (FRAME,)
     spectra = [_spectra(b, variance, floor, frame) for frame in frames]
     for contrasts in (*spectra, _operator_rows(problem, variance, floor)):
-        if 8 * contrasts.size >= b.size:
+        if _SAMPLES_PER_CONTRAST * contrasts.size >= b.size:
             sigma = _least(sigma, contrasts)
     if len(shape) == 2 and min(shape) >= 4 * _TILE:
         sigma = _least(sigma, _plain_tiles(b.reshape(shape), variance.reshape(shape), floor))
@@ -60,12 +68,13 @@ def white_level(problem: Problem, shape: Shape) -> float:
 def _least(sigma: float, contrasts: Floats) -> float:
     """σ, or that of the contrasts if it is less by more than chance would make it."""
     other = robust_scale(contrasts)
-    return other if contrasts.size and other * (1 + 3 / np.sqrt(contrasts.size)) < sigma else sigma
+    is_less = contrasts.size and other * (1 + _CHANCE / np.sqrt(contrasts.size)) < sigma
+    return other if is_less else sigma
 
 
 def flat_regions(b: Floats, shape: Shape) -> Flags:
     """The pixels of an image that lie in a constant patch: a mask, a border, or saturation."""
-    if max(shape) == b.size or 20 * np.count_nonzero(b[1:] == b[:-1]) < b.size:
+    if max(shape) == b.size or _PIXELS_PER_TIE * np.count_nonzero(b[1:] == b[:-1]) < b.size:
         return np.zeros(b.size, dtype=bool)
     image, size = b.reshape(shape), [_TILE - 1 if side >= _TILE else 1 for side in shape]
     flat = ndimage.maximum_filter(image, size) == ndimage.minimum_filter(image, size)
@@ -75,7 +84,7 @@ def flat_regions(b: Floats, shape: Shape) -> Flags:
 def thinned(values: np.ndarray) -> np.ndarray:
     """Evenly spaced pieces of a long sequence, which tell σ well enough at far less cost."""
     count = values.size // _PIECE
-    stride = min(count // _ENOUGH_PIECES, 16)
+    stride = min(count // _ENOUGH_PIECES, _LONGEST_STRIDE)
     return values[: count * _PIECE].reshape(count, -1)[::stride].ravel() if stride > 1 else values
 
 
@@ -86,7 +95,7 @@ def robust_scale(contrasts: Floats) -> float:
         return 0.0
     middle = sizes.size // 2
     scale = np.partition(sizes, middle)[middle] / NORMAL_MEDIAN
-    for _ in range(3):
+    for _ in range(_TRIMMINGS):
         kept = sizes[sizes < _CUT * scale] / scale
         scale *= np.sqrt(kept @ kept / kept.size) / _RMS_WITHIN_CUT
     return float(scale * np.sqrt(sizes.size / contrasts.size))
@@ -97,14 +106,18 @@ def _standardised(values: Floats, variance: Floats, floor: float) -> Floats:
     usable = np.isfinite(variance) & (variance > 0)
     if not usable.all():
         values, variance = values[usable], variance[usable]
-    contrasts = (values / np.sqrt(variance)).ravel()
+    return _without_rounding((values / np.sqrt(variance)).ravel(), floor)
+
+
+def _without_rounding(contrasts: Floats, floor: float) -> Floats:
+    """In place."""
     contrasts[np.abs(contrasts) <= floor] = 0
     return contrasts
 
 
 def _across_axes(b: Floats, variance: Floats, floor: float) -> Floats:
     """The second difference along every long axis in turn; none in 1-D with missing samples."""
-    axes = [axis for axis, size in enumerate(b.shape) if size >= 8]
+    axes = [axis for axis, size in enumerate(b.shape) if size >= _SHORTEST_AXIS]
     if not axes or (b.ndim == 1 and variance.max() == np.inf):
         return np.empty(0)
     for axis in axes:
@@ -137,10 +150,8 @@ def _spectra(b: Floats, variance: Floats, floor: float, frame: int) -> Floats:
     whole = b.size - b.size % frame
     frames, variance = b[:whole].reshape(-1, frame), variance[:whole].reshape(-1, frame)
     # One sample of tiny weight, which users give to what they distrust, would mute a whole frame.
-    even = variance.max(axis=1) < 10 * variance.min(axis=1)
-    terms = frame_spectra(frames[even], variance[even]).ravel()
-    terms[np.abs(terms) <= floor] = 0
-    return terms
+    even = variance.max(axis=1) < _EVEN_FRAME * variance.min(axis=1)
+    return _without_rounding(frame_spectra(frames[even], variance[even]).ravel(), floor)
 
 
 def frame_spectra(frames: Floats, variance: Floats) -> Floats:
@@ -162,7 +173,7 @@ def _plain_tiles(image: Floats, variance: Floats, floor: float) -> Floats:
         sliding_window_view(values, (_TILE, _TILE))[::step, ::step].reshape(-1, _TILE, _TILE)
         for values in (image, variance)
     )
-    even = variance.max(axis=(1, 2)) < 2 * variance.min(axis=(1, 2))
+    even = variance.max(axis=(1, 2)) < _EVEN_TILE * variance.min(axis=(1, 2))
     if np.count_nonzero(even) < _LEAST_TILES:
         return np.empty(0)
     tiles, sizes = tiles[even], np.sqrt(variance[even].mean(axis=(1, 2), keepdims=True))
@@ -170,9 +181,7 @@ def _plain_tiles(image: Floats, variance: Floats, floor: float) -> Floats:
     band = np.add.outer(np.arange(_TILE), np.arange(_TILE))
     low, high = (np.hypot.reduce(terms[:, (band >= a) & (band <= z)], axis=1) for a, z in _BANDS)
     plainest = np.argsort(low / (high + floor))[: max(len(terms) // _PLAIN, _LEAST_TILES)]
-    contrasts = terms[plainest][:, band > _BANDS[-1][1]].ravel()
-    contrasts[np.abs(contrasts) <= floor] = 0
-    return contrasts
+    return _without_rounding(terms[plainest][:, band > _BANDS[-1][1]].ravel(), floor)
 
 
 def _operator_rows(problem: Problem, variance: Floats, floor: float) -> Floats:
@@ -183,8 +192,7 @@ def _operator_rows(problem: Problem, variance: Floats, floor: float) -> Floats:
         series = series_of(problem)
         if series.weights is not None:
             series = series._replace(weights=series.weights / series.weights.max())
-        contrasts = series.curvature()
-        contrasts[np.abs(contrasts) <= floor] = 0
+        contrasts = _without_rounding(series.curvature(), floor)
         return contrasts if problem.weights is not None else thinned(contrasts)
     structure = structure_of(problem.operator)
     if structure.matrix_free or structure.grouping is not None or structure.chain is not None:

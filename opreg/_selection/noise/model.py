@@ -28,8 +28,10 @@ from opreg.solvers import Problem
 
 _LEAST_SAMPLES = 80  # fewer say nothing of the noise but its level
 _TIED = 0.25  # the share of equal neighbours from which Stein's lemma misleads
+_LEAST_TIED = 8  # samples, in fewer of which ties say nothing
 _ALIKE = 1.3  # the ratio of σ up to which channels are taken to have the same
 _LONGEST_HOLD = 9  # samples, beyond which a constant stretch is a step of the signal
+_OUTAGE = 4 * _LONGEST_HOLD  # samples, beyond which a run of one reading is left out
 _NEGLIGIBLE = 0.01  # of the large contrasts: what a smooth signal adds while the noise is held
 
 
@@ -144,7 +146,7 @@ def _repeated_readings(series: Series) -> Noise | None:
         return None
     if 2 * np.unique(thinned(readings.values)).size < thinned(runs).size:
         return None
-    runs = runs[runs <= 4 * _LONGEST_HOLD]  # longer ones are outages
+    runs = runs[runs <= _OUTAGE]
     width = round(runs @ runs / runs.sum())
     return Noise(robust_scale(readings.curvature()), correlation=averaged(width), held=True)
 
@@ -201,4 +203,4 @@ def _is_discrete(problem: Problem, shape: Shape) -> bool:
 
 def has_ties(values: Floats) -> bool:
     ties = int(np.count_nonzero(values[1:] == values[:-1]))
-    return values.size >= 8 and ties > _TIED * values.size
+    return values.size >= _LEAST_TIED and ties > _TIED * values.size

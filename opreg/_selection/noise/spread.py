@@ -10,14 +10,22 @@ from opreg._support.types import EPSILON, Flags, Floats
 OUTLIER = 3.5  # standard deviations, which Gaussian noise passes once in 2,000 samples
 _BLOCK = 16  # samples, which is how sharply a change of level is placed
 _STRETCH = 24  # samples in each of the variances that are compared
-_WIDE_LAG = 3
+_MEDIAN_BLOCKS, _SPREAD_BLOCKS = 5, 3  # whose levels are smoothed, and then raised to the largest
 _WINDOW = 33  # samples in a local variance
 _CHANCE = 3.9  # n·Var(the mean of n squared second differences)/σ⁴, under white noise
 _HARMLESS = 0.05  # a squared coefficient of variation of the variance, which leaves λ as it is
+_EVIDENCE = 4  # standard errors, by which the variances must vary more than chance makes them
+# Contrasts this many times louder than the whole spectrum, or than its top third, are of a signal.
+_OVER_SPECTRUM, _OVER_TOP = 3, 5
+_QUIET = 0.4  # the share of the stretches that the others are compared with
+_LOUD = 4  # times the variance of those
+_WIDE_LAG, _SIGNAL_GROWTH = 3, 4  # up to this lag, a signal's contrasts outgrow theirs this much
+_NARROW = 0.4  # of a frame's variance: an oscillation leaves its median power below this
 _SPIKE = 3.0  # standard deviations
 _SUSPECT = 2.3  # standard deviations of its contrast
 # The squared heights beyond _SPIKE², in σ², that normal noise hardly ever adds up to.
 _CHANCE_EXCESS, _CHANCE_EXCESS_PER_SAMPLE = 18.0, 0.015
+_NORMAL_HEIGHT = 15  # in σ²: a first, rough count takes only what a squared height has beyond it
 _SHOULDER = 2.5  # standard deviations of both neighbours, which make a spike a peak of the signal
 _PEAK_VETO = 20  # if such peaks hold over one part in this many, the rest are likely peaks too
 # The rest are peaks also if their neighbours are lifted on average: by this many standard errors,
@@ -32,7 +40,8 @@ def local_scale(sizes: Floats) -> Floats:
     count = sizes.size // _BLOCK
     blocks = np.sort(sizes[: count * _BLOCK].reshape(count, _BLOCK), axis=1)
     middles = (blocks[:, _BLOCK // 2 - 1] + blocks[:, _BLOCK // 2]) / (2 * NORMAL_MEDIAN)
-    smooth = ndimage.maximum_filter1d(ndimage.median_filter(middles, 5, mode="mirror"), 3)
+    smooth = ndimage.median_filter(middles, _MEDIAN_BLOCKS, mode="mirror")
+    smooth = ndimage.maximum_filter1d(smooth, _SPREAD_BLOCKS)
     return np.pad(np.repeat(smooth, _BLOCK), (0, sizes.size % _BLOCK), "edge")
 
 
@@ -56,7 +65,7 @@ def is_uneven(series: Series, contrasts: Floats, ordinary: Flags) -> bool:
 
     def varies(variances: Floats) -> bool:
         variances = np.minimum(variances, np.partition(variances, -2)[-2])
-        chance = _CHANCE / _STRETCH * (1 + 4 * np.sqrt(2 / variances.size))
+        chance = _CHANCE / _STRETCH * (1 + _EVIDENCE * np.sqrt(2 / variances.size))
         return bool(variances.var() > (chance + _HARMLESS) * variances.mean() ** 2)
 
     variances = _frame_variances(contrasts, ordinary)
@@ -66,23 +75,24 @@ def is_uneven(series: Series, contrasts: Floats, ordinary: Flags) -> bool:
     variances[busy] = np.minimum(variances[busy], np.median(variances))
     terms = _spectra(series)
     whole, top = _power(terms), _power(terms[:, -terms.shape[1] // 3 :])
-    variances = np.where(3 * whole < variances, whole, variances)
-    return varies(np.where(5 * top < variances, top, variances))
+    variances = np.where(_OVER_SPECTRUM * whole < variances, whole, variances)
+    return varies(np.where(_OVER_TOP * top < variances, top, variances))
 
 
 def _is_loud_with_signal(series: Series, variances: Floats) -> bool:
-    """Whether, in many of the loud stretches, contrasts grow with their lag as in no quiet one."""
+    """Whether, in a third of the loud stretches, contrasts grow with lag as in no quiet one."""
     wide = _frames(np.pad(series.curvature(_WIDE_LAG), _WIDE_LAG, "edge"))
     growth = _power(wide) / np.maximum(variances, EPSILON * variances.max())
-    quiet = variances <= np.quantile(variances, 0.4)
-    loud = variances > 4 * variances[quiet].mean()
-    return 3 * np.count_nonzero(growth[loud] > 4 * np.median(growth[quiet])) > loud.sum()
+    quiet = variances <= np.quantile(variances, _QUIET)
+    loud = variances > _LOUD * variances[quiet].mean()
+    growing = growth[loud] > _SIGNAL_GROWTH * np.median(growth[quiet])
+    return 3 * np.count_nonzero(growing) > loud.sum()
 
 
 def is_narrowband(series: Series, contrasts: Floats, ordinary: Flags) -> bool:
     """Whether the contrasts are of an oscillation: far louder than most of the spectrum."""
     variances, power = _frame_variances(contrasts, ordinary, FRAME), _power(_spectra(series, FRAME))
-    return bool(variances[power < 0.4 * variances].sum() > 0.5 * variances.sum())
+    return bool(variances[power < _NARROW * variances].sum() > 0.5 * variances.sum())
 
 
 def _frames(values: np.ndarray, size: int = _STRETCH) -> np.ndarray:
@@ -113,7 +123,8 @@ def without_spikes(series: Series, sizes: Floats, scale: Floats, inflation: floa
     chance = _CHANCE_EXCESS + _CHANCE_EXCESS_PER_SAMPLE * sizes.size
     suspects = np.flatnonzero(sizes > _SUSPECT * scale)
     # A lone spike has 2/3 of its square in its own contrast.
-    if np.maximum(1.5 * (sizes[suspects] / scale[suspects]) ** 2 - 15, 0).sum() < chance / 2:
+    squared_heights = 1.5 * (sizes[suspects] / scale[suspects]) ** 2
+    if np.maximum(squared_heights - _NORMAL_HEIGHT, 0).sum() < chance / 2:
         return None
     sigmas = scale[suspects] * inflation**0.5
     b, weights, positions = series

@@ -11,6 +11,9 @@ from opreg._support.types import Floats, Shape
 from opreg.operators._structure.definition import Definition, from_matrix
 from opreg.operators._structure.matrices import canonical, require_entries
 
+# Weights computed twice, as distances often are, may differ in their last digits.
+_ASYMMETRY = 1e-9
+
 
 def graph(shape: Shape, edges: Any = None, adjacency: Any = None) -> Definition:
     n = prod(shape)
@@ -66,8 +69,7 @@ def _from_adjacency(adjacency: Any, name: str, n: int) -> tuple[np.ndarray, Floa
         )
     joined = canonical(upper.maximum(lower))
     shared = canonical(upper.minimum(lower))
-    # Weights computed twice, as distances often are, may differ in their last digits.
-    clashes = (joined.multiply(shared != 0) * (1 - 1e-9) > shared).tocoo()
+    clashes = (joined.multiply(shared != 0) * (1 - _ASYMMETRY) > shared).tocoo()
     if clashes.nnz:
         i, j = clashes.row[0], clashes.col[0]
         raise ValueError(

@@ -11,8 +11,9 @@ from opreg._support.types import Floats
 from opreg.operators._structure.matrices import canonical, require_entries
 
 _BLOCK_ENTRIES = 1 << 21  # of a dense block of columns
-_COMB_PERIODS = (31, 257)
+_COMB_PERIODS = (31, 257)  # tried in turn: each reads rows up to about that wide
 _PRODUCT_ROUNDING = 1e-12
+_NONLINEARITY = 1e-4  # loose enough for an operator that computes in single precision
 
 
 def is_linear_operator(value: object) -> bool:
@@ -66,8 +67,7 @@ def _from_products(operator: Any) -> csr_array:
         if matrix is not None and reproduces(matrix, _PRODUCT_ROUNDING):
             return matrix
     matrix = _from_columns(operator)
-    # Loose enough for an operator that computes in single precision.
-    if np.abs(matrix @ probe - image).sum() > 1e-4 * np.sum(abs(matrix) @ np.abs(probe)):
+    if np.abs(matrix @ probe - image).sum() > _NONLINEARITY * np.sum(abs(matrix) @ np.abs(probe)):
         raise ValueError(
             f"operator {operator!r} is not linear: its product with a vector differs from the "
             "sum of its columns. Remove any offset or nonlinear step from its matvec"

@@ -14,8 +14,9 @@ from opreg.operators._structure.matrices import reciprocal, row_norms, scale_row
 # Weaker couplings, such as those left by the rounded filters of the symlets, are left to iteration.
 NEGLIGIBLE_COUPLING = 1e-9
 _ROUNDING_COUPLING = 2e-14
-_WEAK_COUPLING = 0.1
-_LARGEST_FACTOR = 512
+_OVER_BACKGROUND = 20  # times the median defect, from which a row counts as coupled
+_WEAK_COUPLING = 0.1  # below which iteration converges fast, however many rows are coupled
+_LARGEST_FACTOR = 512  # coupled rows
 _TRIAL_ROWS = 1024
 _COLUMNS_AT_ONCE = 4096
 
@@ -85,7 +86,7 @@ def _defects(gram_product: Callable[[Floats], Floats], inverse_scale: Floats) ->
 def _threshold(defects: Floats) -> float:
     """The defect that stands out from the imperfection that most rows share."""
     background = float(np.median(defects)) if defects.size else 0
-    return min(NEGLIGIBLE_COUPLING, _ROUNDING_COUPLING + 20 * background)
+    return min(NEGLIGIBLE_COUPLING, _ROUNDING_COUPLING + _OVER_BACKGROUND * background)
 
 
 def _rows_above(defects: Floats, threshold: float) -> Integers:

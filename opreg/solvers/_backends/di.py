@@ -80,10 +80,9 @@ def _on_pseudoinverse(problem: Problem, guess: _Guess) -> Candidate:
     if problem.mode == "synthesis" and leans_on_light_rows(operator):  # no other back end takes it
         found = Evidence(coef, q, coef @ columns, y)
         refined, verdict = refine_fit(DenseDictionary(columns.T), target, problem.lam, found)
-        error = (verdict.error + abs(refined.x - found.x).max()) / root[
-            root > 0
-        ].min() + ROUNDING * (abs(inverse) @ abs(coef)).max()
-        verdict = verdict._replace(error=float(error))
+        weighted_error = verdict.error + abs(refined.x - found.x).max()
+        rounding = ROUNDING * (abs(inverse) @ abs(coef)).max()
+        verdict = verdict._replace(error=float(weighted_error / root[root > 0].min() + rounding))
     history = {"objective": objective, "time": time}
     return Candidate(x, coef, dual, len(time), verdict, history=history)
 

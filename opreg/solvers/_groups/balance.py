@@ -16,12 +16,12 @@ from opreg.solvers._groups.penalties.grid import GridPenalty
 
 _ROUNDING = 1e-13  # of a balance, relative to its terms
 _SHIFT = 1e-13  # singular values below this count as zero, for rows of unit norm
-_REFINEMENTS = 6
-_MOST_PRODUCTS = 2000
+_REFINEMENTS = 6  # solves, each on what the last one left
+_MOST_PRODUCTS = 2000  # in one solve by LSQR
 # A factor of more than this many entries a column, as of a stack with a wavelet, fills in.
 _DENSEST_FACTORED = 40
 _SEPARABLE = ("tv", "fd4", "trend", "framelet_linear", "framelet_cubic")
-_LONGEST_DIAGONALISED = 2048
+_LONGEST_DIAGONALISED = 2048  # samples, up to which a dense decomposition is affordable
 
 
 class Balance:

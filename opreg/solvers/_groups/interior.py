@@ -19,9 +19,10 @@ from opreg._support.types import Floats
 from opreg.solvers._groups.data import Data
 from opreg.solvers._groups.penalties.general import SparsePenalty
 
-_WIDEST_BAND = 64
+_WIDEST_BAND = 64  # samples, beyond which a factor costs more than it saves
 _MOST_STEPS = 60
-_TO_BOUNDARY, _LEAST_CENTRING = 0.95, 0.05
+_TO_BOUNDARY = 0.95  # the share of the way to the edge of a cone that a step may go
+_LEAST_CENTRING = 0.05  # the least share of p·q that a step aims to leave
 _REGULARISATION = 1e-13  # a weight, for missing samples that D does not determine
 
 

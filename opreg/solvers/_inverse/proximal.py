@@ -13,7 +13,7 @@ from opreg.solvers._groups.penalties.grid import GridPenalty
 from opreg.solvers._problem import Problem
 from opreg.solvers._route import minimise
 
-_FIRST_STEPS, _MOST_STEPS, _GROWTH = 12, 400, 1.5
+_FIRST_STEPS, _MOST_STEPS, _GROWTH = 12, 400, 1.5  # in a call, as the step is sharpened
 STEP_SPAN = 5  # k steps do best at about this many times λ/k
 
 

@@ -20,8 +20,6 @@ from opreg.solvers._regression import solve_regression
 from opreg.solvers._solution import Solution
 
 _STEP_BUDGET, _FEWEST_STEPS, _MOST_STEPS = 1e9, 10_000, 200_000  # the budget counts samples
-# The gap is far above the objective's change over a round, and is not measured until that is small.
-_CHANGE_PER_TOL = 1.0
 # A rough solve ends when a round changes the objective by less than this share.
 _ROUGH_CHANGE, _MOST_ROUGH_STEPS = 3e-4, 400
 _PROBE_SIZE = 0.2  # of the residual: well above the error of a rough solve, and below the noise
@@ -87,8 +85,8 @@ class Restoration:
 
     def solve(self, lam: float, tol: float, progress: bool) -> Solution:
         answer = self._iterate(self.scaled.lam(lam), tol, progress)
-        unit, bounds = self.scaled.unit, self.problem.bounds or (None, None)
-        x = unit * answer.x if self.problem.bounds is None else np.clip(unit * answer.x, *bounds)
+        unit, bounds = self.scaled.unit, self.problem.bounds
+        x = unit * answer.x if bounds is None else np.clip(unit * answer.x, *bounds)
         coef = self.penalty.coef(answer.x) * (0.0 if answer.is_flat else unit)
         objective, dual = unit * answer.terms.objective, self.penalty.unpack(answer.y)
 
@@ -126,7 +124,7 @@ class Restoration:
                 y = iteration.proximal.y
                 if answer := certificate.flat_answer(lam, y, objective):
                     iteration.move_to(answer.x)
-                elif change <= _CHANGE_PER_TOL * tol or steps >= most_steps:
+                elif change <= tol or steps >= most_steps:  # the gap is far above the change
                     answer = certificate.certify(
                         iteration.x, iteration.fitted, iteration.u, y, lam, tol
                     )

@@ -17,6 +17,7 @@ from opreg.solvers._problem import Problem
 _PENALTY = 40
 # A proximal weight on missing samples, which keeps the x-update definite without moving its limit.
 _MISSING_INERTIA = 1e-6
+_CG_ACCURACY = 1e-6  # of the change in x, so that it does not limit the accuracy of x
 
 
 def _iterates(problem: Problem, start: Candidate | None) -> Iterates:
@@ -51,7 +52,7 @@ def _solver(structure: Structure, mass: Floats, stiffness: float) -> Callable[[F
             return mass * v + stiffness * structure.adjoint(structure.apply(v))
 
         system = LinearOperator(shape=(n, n), matvec=multiply, dtype=float)
-        return lambda force: cg(system, force, rtol=1e-6)[0]
+        return lambda force: cg(system, force, rtol=_CG_ACCURACY)[0]
     d = structure.csr
     entries = min(float(np.sum(np.diff(d.indptr) ** 2.0)), n**2)
     require_memory(12 * entries, "the matrix DᵀD of solver='admm'", "use solver='pdhg' or 'auto'")

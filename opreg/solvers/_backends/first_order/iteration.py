@@ -15,9 +15,8 @@ from opreg.solvers._problem import Problem
 Iterates = Iterator[tuple[Floats, Floats, Floats]]  # x, Dx and y, without end
 
 MOST_ITERATIONS = 10_000
-_CHECK_EVERY = 10
-_POWER_STEPS = 50
-_POWER_MARGIN = 1.05
+_CHECK_EVERY = 10  # iterations, since a check costs several
+_POWER_STEPS, _POWER_MARGIN = 50, 1.05  # the power method finds ‖D‖ from below
 
 
 def run(problem: Problem, iterates: Iterates) -> Candidate:

@@ -17,7 +17,7 @@ from opreg.solvers._certificate.stored import StoredPair
 from opreg.solvers._problem import Problem
 
 _SHORT = 384  # samples, up to which a sparse factor takes weights faster than iteration does
-_PLAIN_ROUNDS = 5
+_PLAIN_ROUNDS = 5  # after which the coupled rows are factored again, more carefully
 _MOST_ROUNDS = 15
 
 

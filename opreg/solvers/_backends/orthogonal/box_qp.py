@@ -11,9 +11,11 @@ from scipy.linalg.lapack import dgeqp3, dtrtrs
 
 from opreg._support.types import Flags, Floats
 
-_PATIENCE = 5000  # steps of CG in which the gradient must halve
+_PATIENCE, _PATIENCE_NEAR_NOISE = 5000, 50  # steps of CG in which the gradient must halve
 _NEARLY = 30  # times the noise, below which a stall means that rounding has been reached
 _RIDGE = 1e-14  # keeps a step along a null direction finite
+_PIVOTS_PER_ROW = 20  # a guard against cycling
+_LONGEST_PROJECTION = 1.9  # times the best step along its line; at 2 it would gain nothing
 
 
 def minimise_with_factor(
@@ -24,7 +26,7 @@ def minimise_with_factor(
     descent = g - factor @ (s @ factor)
     free = (s > lower) & (s < upper)
     last_face = np.empty(0)
-    for _ in range(20 * g.size):
+    for _ in range(_PIVOTS_PER_ROW * g.size):
         step = np.zeros_like(s)
         step[free] = _newton_step(factor[free], factor_error, descent[free], noise)
         trial = np.clip(s + step, lower, upper)
@@ -75,7 +77,7 @@ def minimise_with_products(
             return s
         if size < least / 2:
             best, least, best_step = s, size, step
-        if step > best_step + (_PATIENCE if least > _NEARLY * noise else _PATIENCE // 100):
+        if step > best_step + (_PATIENCE if least > _NEARLY * noise else _PATIENCE_NEAR_NOISE):
             break
         if previous is not None:
             direction *= max(float(gradient @ (gradient - previous) / (previous @ previous)), 0)
@@ -89,7 +91,7 @@ def minimise_with_products(
         while np.any((trial < lower) | (trial > upper)):
             trial = np.clip(trial, lower, upper)
             change = multiply(trial - s)
-            if (trial - s) @ change <= 1.9 * (trial - s) @ descent:
+            if (trial - s) @ change <= _LONGEST_PROJECTION * (trial - s) @ descent:
                 response = change
                 break
             length, response = length / 2, response / 2

@@ -22,7 +22,11 @@ from opreg.solvers._certificate.stored import StoredPair
 from opreg.solvers._problem import Problem
 
 _MOST_ROUNDS = 12
-_MOST_TRIALS = 30
+# A sparse factor costs about as much as these steps, and one more for every so many samples.
+_FEWEST_STEPS, _SAMPLES_PER_STEP, _MOST_STEPS = 250, 16, 10_000
+# A line search ends after these trials, or once the slope has fallen by this factor.
+_MOST_TRIALS, _SLOPE_FALL = 30, 100
+_LONGEST_REACH = 10  # times the last advance, before the minimum is bracketed
 
 
 def solve_weighted(problem: Problem, start: Candidate | None) -> Candidate:
@@ -49,8 +53,7 @@ class _Envelope:
 
     def __init__(self, dual: OrthogonalDual, weights: Floats) -> None:
         self.dual, self.size, self.steps = dual, weights.size, 0
-        # By then a sparse factor would have been cheaper.
-        self.most_steps = min(250 + weights.size // 16, 10_000)
+        self.most_steps = min(_FEWEST_STEPS + weights.size // _SAMPLES_PER_STEP, _MOST_STEPS)
         self.light = np.flatnonzero(weights < 1)
         self.lightness = 1 - weights[self.light]  # the preconditioner
         self.stiffness = weights[self.light] / self.lightness  # κ
@@ -125,9 +128,9 @@ def _line_minimum(
         if high < np.inf:
             trial = low + (high - low) * at_low / (at_low - at_high)
         else:
-            growth = value / min(at_low - value, value / 10)
+            growth = value / min(at_low - value, value / _LONGEST_REACH)
             low, at_low, trial = trial, value, trial + growth * (trial - low)
         value, step = slope(trial)
-        if abs(value) <= abs(at_zero) / 100:
+        if abs(value) <= abs(at_zero) / _SLOPE_FALL:
             break
     return trial, step

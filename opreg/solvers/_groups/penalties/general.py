@@ -16,9 +16,9 @@ from opreg._support.types import EPSILON, Floats
 from opreg.operators import Structure, labels_of, row_norms
 from opreg.solvers._groups.data import Data, Terms
 
-_OVERSHOOT = 0.9  # as in the kernels
+_OVERSHOOT = 0.9  # of each step but the last: the over-relaxation of the kernels
 _NORM_ACCURACY, _NORM_MARGIN = 1e-2, 1.05  # Lanczos's estimate of ‖D‖² is from below
-_SMALLEST_LANCZOS = 32
+_SMALLEST_LANCZOS = 32  # samples, below which DᵀD is formed instead
 _NORMAL_MEDIAN = 0.6745  # of |z|
 _LIGHTEST_ROW = 1e-20  # of a typical one: a lighter group steps as if it were this heavy
 
