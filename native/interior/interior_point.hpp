@@ -10,6 +10,10 @@
 // which is the System's step. Slacks and multipliers matter only to relative precision, so they are
 // plain doubles whatever the System computes in, and a rough 1/s, used throughout, only bends the
 // linearisation a little.
+//
+// A loss has a row for each sample, and among so many some row always blocks the step early, so
+// that the iterations grow with their number. There the step goes past a few rows, which are held
+// back one by one. That has no proof of convergence: if it stalls, plain steps start afresh.
 #pragma once
 
 #include "interior/finish.hpp"
@@ -46,12 +50,20 @@ class InteriorPoint {
       std::ranges::fill(finish_.signs(), Lane{});
       if (finish_.run(point_, 0) == Outcome::kExact) return true;
     }
-    if (iterate()) return true;
-    finish_.give_up_at(point_);
-    return false;
+    Ending ending = iterate<!Ends::kIsUnitBox>();
+    if (!Ends::kIsUnitBox && ending == Ending::kStalled) {
+      system_.start(point_);
+      system_.measure(point_);
+      centre(false);
+      ending = iterate<false>();
+    }
+    if (ending != Ending::kSolved) finish_.give_up_at(point_);
+    return ending == Ending::kSolved;
   }
 
  private:
+  enum class Ending { kSolved, kStalled, kImprecise };
+
   bool finish_from_start() {
     Lane knots{};
     for (Index i = 0; i < system_.rows(); ++i) {
@@ -64,19 +76,22 @@ class InteriorPoint {
     return finish_.run(point_, Settings::kWarmPatience, most_moves) == Outcome::kExact;
   }
 
-  bool iterate() {
+  template <bool kLongSteps>
+  Ending iterate() {
     first_gap_ = gap_;
-    double next_attempt = gap_, objective = estimate_objective();
-    int times_held_back = 0,
+    double next_attempt = gap_, milestone = gap_, objective = estimate_objective();
+    int times_held_back = 0, since_milestone = 0,
         chances = Ends::kIsUnitBox ? Settings::kChances : Settings::kChancesWithIntervals;
     const double undecided_allowed = Ends::kIsUnitBox ? Settings::kUndecidedShare * count_ : 0;
     const double small_gap =
         Ends::kIsUnitBox ? Settings::kSmallGap : Settings::kSmallGapWithIntervals;
-    while (iterations_++ < Settings::kMaxIterations) {
+    for (const int last = iterations_ + Settings::kMaxIterations; iterations_++ < last;) {
       poll();
+      if (2 * gap_ < milestone) milestone = gap_, since_milestone = 0;
+      if (kLongSteps && ++since_milestone > Settings::kLongestStall) return Ending::kStalled;
       system_.factor(theta_.data(), condition_);
-      const Prediction prediction = predict();
-      if (std::isnan(prediction.ratio)) return false;
+      const Prediction prediction = predict<kLongSteps>();
+      if (std::isnan(prediction.ratio)) return Ending::kStalled;
       if (prediction.held_back && level_ < ladder_.top) {
         ++level_;
         update_rows([](Index, Row&) {});
@@ -84,7 +99,7 @@ class InteriorPoint {
       }
       if (prediction.held_back && Machine<Real> &&
           ++times_held_back > Settings::kMostTimesHeldBack) {
-        return false;
+        return Ending::kImprecise;
       }
 
       const bool decided = prediction.undecided <= undecided_allowed;
@@ -93,16 +108,16 @@ class InteriorPoint {
                                 : gap_ <= Settings::kTinyGap * objective;
       const bool attempt = ripe && gap_ <= next_attempt;
       if (attempt) guess_signs();
-      correct(prediction.ratio);
+      correct<kLongSteps>(prediction);
       if (!attempt) continue;
 
       const Outcome outcome = finish_.run(point_, Settings::kPatience);
-      if (outcome == Outcome::kExact) return true;
-      if (outcome == Outcome::kImprecise && --chances == 0) return false;
-      if (gap_ < Settings::kHopelessGap * objective) return false;
+      if (outcome == Outcome::kExact) return Ending::kSolved;
+      if (outcome == Outcome::kImprecise && --chances == 0) return Ending::kImprecise;
+      if (gap_ < Settings::kHopelessGap * objective) return Ending::kImprecise;
       next_attempt = gap_ / Settings::kGapBetweenAttempts;
     }
-    return false;
+    return Ending::kStalled;
   }
 
   // Whether some row's θ is about as small as this level allows.
@@ -212,6 +227,7 @@ class InteriorPoint {
     condition_ = max_of(condition);
   }
 
+  template <bool kLongSteps>
   Prediction predict() {
     system_.solve(point_, nullptr);
     const Real* step = system_.dual_step();
@@ -233,12 +249,15 @@ class InteriorPoint {
     }
     const bool held_back =
         sum_of(step_energy) > Settings::kHeldBackShare * gap_ * ladder_.condition[level_];
-    const double length = 1 / std::max(max_of(highest), 1 + max_of(-lowest));
+    // Holding rows back is all the centring that a long step needs.
+    const double length = kLongSteps ? 1 : 1 / std::max(max_of(highest), 1 + max_of(-lowest));
     const double ratio = 1 - length + length * length * sum_of(curvature) / gap_;
     return {std::clamp(ratio, 0.0, 1.0), sum_of(undecided), held_back};
   }
 
-  void correct(double ratio) {
+  template <bool kLongSteps>
+  void correct(const Prediction& prediction) {
+    const double ratio = prediction.ratio;
     const double most = Ends::kIsUnitBox ? 1 : Settings::kMostCentringWithIntervals;
     const double centring = std::min(ratio * ratio * ratio, most) * gap_ / bounds_;
     for (Index i = 0; i < std::ssize(rows_); ++i) {
@@ -265,9 +284,15 @@ class InteriorPoint {
         share = max(share, max(t, Ends::if_finite(bound.slack, of_multiplier)));
       });
       largest_share = max(largest_share, share);
+      if constexpr (kLongSteps) target_[i] = share;
     }
     const double reach = 1 - std::clamp(ratio, Settings::kLeastMargin, Settings::kMostMargin);
     const double length = reach / std::max(max_of(largest_share), reach);
+    if constexpr (kLongSteps) {
+      const double most_passed = Settings::kPassedShare * prediction.undecided;
+      const double longer = lengthened(length, reach, most_passed);
+      if (longer > length) return step_past_rows(longer);
+    }
     system_.advance(point_, length);
     update_rows([&](Index i, Row& row) {
       for_bounds(row, [&](Bound& bound, double side) {
@@ -275,6 +300,46 @@ class InteriorPoint {
         bound.slack -= length * side * rounded(step[i]);
       });
     });
+  }
+
+  // A longer step, which at most so many rows would block. target_ holds the greatest share of a
+  // slack or a multiplier that the whole step takes from each.
+  double lengthened(double length, double reach, double most_passed) const {
+    while (length < 1) {
+      const double longer = std::min(Settings::kLengthening * length, 1.0);
+      Lane passed{};
+      for (const Lane share : target_) {
+        passed += select(longer * share > reach, splat<Lane>(1), Lane{});
+      }
+      if (!(sum_of(passed) <= most_passed)) break;
+      length = longer;
+    }
+    return length;
+  }
+
+  // Every slack and multiplier keeps a share of itself. Holding a dual back leaves a residual for
+  // the next step, and raising both multipliers of a row leaves their difference as it is.
+  void step_past_rows(double length) {
+    system_.advance(point_, length);
+    Real* step = system_.dual_step();
+    update_rows([&](Index i, Row& row) {
+      const Lane taken = length * rounded(step[i]);
+      const Lane allowed = min(max(taken, (Settings::kKept - 1) * row.lower.slack),
+                               (1 - Settings::kKept) * row.upper.slack);
+      step[i] = Real(allowed) - length * step[i];
+      point_.dual[i] += step[i];
+      Lane rise{};
+      for_bounds(row, [&](Bound& bound, double side) {
+        const Lane least = Settings::kKept * bound.multiplier;
+        bound.multiplier += length * bound.change;
+        bound.slack -= side * allowed;
+        rise = max(rise, least - bound.multiplier);
+      });
+      for_bounds(row, [&](Bound& bound, double) {
+        bound.multiplier += Ends::if_finite(bound.slack, rise);
+      });
+    });
+    system_.add_dual_step(point_);
   }
 
   S& system_;

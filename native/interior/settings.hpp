@@ -31,6 +31,13 @@ struct InteriorPointSettings {
   static constexpr double kLeastMargin = 1e-3, kMostMargin = 1e-2;
   // With other intervals predictors are often short, and then a step that only centres is wasted.
   static constexpr double kMostCentringWithIntervals = 0.3;
+  // A long step grows by this factor, for as long as the rows that it passes are fewer than this
+  // share of the undecided ones. So it turns into a plain step as they decide.
+  static constexpr double kLengthening = 1.2, kPassedShare = 0.15;
+  // It leaves this share of each slack and multiplier. Less would jam the rows that it passed.
+  static constexpr double kKept = 0.25;
+  // Long steps have stalled if they fail to halve the gap in this many iterations.
+  static constexpr int kLongestStall = 12;
   // A row is undecided if the predictor takes half of a slack, give or take this share.
   static constexpr double kUndecidedBand = 0.3;
 

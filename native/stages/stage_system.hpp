@@ -46,9 +46,11 @@ class StageSystem {
     }
   }
 
+  // On a face with many minimisers x drifts, and a stiff row magnifies the rounding of that drift
+  // by the square of the condition number. The finish therefore starts on a low rung.
   Ladder ladder() const {
-    static constexpr double kPlain[] = {1e10, 1e13, 1e16}, kWide[] = {1e18, 1e26, 1e34};
-    return {Machine<Real> ? kPlain : kWide, 2, 0};
+    static constexpr double kPlain[] = {1e7, 1e10, 1e13, 1e16}, kWide[] = {1e18, 1e26, 1e34};
+    return Machine<Real> ? Ladder{kPlain, 3, 0} : Ladder{kWide, 2, 0};
   }
   Index rows() const { return std::ssize(low_); }
   Index stride() const { return 0; }
