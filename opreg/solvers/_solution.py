@@ -100,6 +100,8 @@ def warn_unless_solved(gap: PerSignal, exact: PerSignal, tol: float | None) -> N
 def warn_inexact(gap: float, count: int = 1) -> None:
     subject = "The result is" if count == 1 else f"{count} results are"
     message = f"{subject} not exact: the relative duality gap is {'up to ' * (count > 1)}{gap:.1e}"
-    if gap <= GREATEST_GAP:
+    if not np.isfinite(gap):
+        message = f"{subject} not exact: the solver ran out of precision before it had a proof"
+    elif gap <= GREATEST_GAP:
         message += ", but it does not bound the error, as another condition of optimality fails"
     warn(f"{message}.", ConvergenceWarning)

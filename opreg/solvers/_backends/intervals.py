@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
-from opreg._support.types import Floats
+from opreg._support.types import EPSILON, Floats
 from opreg.operators import Operator, structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._face.rank import nullity
@@ -30,7 +30,8 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
     guess = start and Fit(start.x, start.coef, start.dual, 0, inf, inf, start.state)
     if isinstance(loss, Likelihood):
         found, eta = _likelihood(problem, settings, model, start)
-    elif loss is None:
+    elif loss is None or _interpolates(model):
+        model = model._replace(loss=None)
         found = _squared(problem, settings, model, guess)
     else:
         found = _constant(model, model.bounds) or fit(model)
@@ -51,6 +52,11 @@ def _constant(model: Model, bounds: tuple[float, float]) -> Fit | None:
         return None
     held = {0: np.full(model.n, x[0] != b[0] or bounds[0] == bounds[1])}
     return Fit(x, coef, np.sign(coef), 0, 0.0, 0.0, State(held))
+
+
+def _interpolates(model: Model) -> bool:
+    """Whether each observed sample keeps its value, within the bounds, whatever the loss."""
+    return not model.lam and not model.shapes and np.bincount(model.seen.sample).max() == 1
 
 
 def _sees_only_order(model: Model) -> bool:
@@ -110,10 +116,16 @@ def _likelihood(
 
     low, high = map(float, loss.eta(np.array(bounds)))
     model = model._replace(bounds=(low, high))
-    eta = np.full(model.n, np.clip(loss.first_guess(b, weights), low, high))
-    if start is not None and start.eta is not None and abs(start.eta).max() < _LIMIT:
-        eta = within_constraints(start.eta, model.bounds, 0)
-    found, _ = newton(model, eta, partial(_squared, problem, settings))
+    if _interpolates(model):
+        margin = EPSILON * (float(b.max()) or 1.0)  # keeps η finite, and the mean within rounding
+        eta = np.clip(loss.eta(np.clip(b, margin, loss.greatest - margin)), low, high)
+        plain = model._replace(seen=model.seen._replace(b=eta), loss=None)
+        found = _squared(problem, settings, plain, None)
+    else:
+        eta = np.full(model.n, np.clip(loss.first_guess(b, weights), low, high))
+        if start is not None and start.eta is not None and abs(start.eta).max() < _LIMIT:
+            eta = within_constraints(start.eta, model.bounds, 0)
+        found, _ = newton(model, eta, partial(_squared, problem, settings))
     x = loss.mean(found.x)
     for bound, on_eta in zip(bounds, model.bounds, strict=True):
         x[found.x == on_eta] = bound

@@ -1,7 +1,8 @@
 """Solves a model with the squared loss or a piecewise one: choose units, run an engine, and make
 the constraints hold to the last bit."""
 
-from math import inf
+from collections.abc import Callable
+from math import inf, sqrt
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from opreg.solvers._losses.rows import Solved, power_of_two
 _LEAST_PULL, _GREATEST_PULL = 1e-11, 1e60
 # An objective below this share of Σ force·|b| has nine digits only in the rounding of b.
 _LEAST_OBJECTIVE = 1e-6
+_MAGNIFYING_PULL = 1e3  # a smaller pull is too little to magnify rounding
 _FAR = 1e100  # in spreads of the data: a bound or a delta beyond it would only overflow
 
 
-def fit(model: Model, start: State | None = None) -> Fit:
+def fit(model: Model, start: State | None = None, tolerance: float = inf) -> Fit:
+    """Under the squared loss, `tolerance` may ask for more than exact does."""
     on_stages, units = stages.takes(model), _Units(model)
     posed = units.pose(model)
     least, greatest = _range_of_lam(posed)
@@ -33,7 +36,12 @@ def fit(model: Model, start: State | None = None) -> Fit:
     level = float(np.clip(np.median(posed.seen.b) if model.design is None else 0.0, *posed.bounds))
     engine = stages if on_stages else matrices
     warm = start if model.loss is None else None  # a flat problem's face seldom lasts
-    solved = engine.solve(posed._replace(lam=lam), _aim(posed), level, warm)
+    aim = _aim(posed, tolerance / units.size)
+    lam, solved = _at_telling_lam(
+        lambda lam: engine.solve(posed._replace(lam=lam), aim, level, warm),
+        lam,
+        greatest / _GREATEST_PULL,
+    )
 
     at_bounds = rows.on_bounds(posed, solved.slacks)
     x = _snapped(model, units.restore(solved.x), solved, at_bounds)
@@ -49,6 +57,19 @@ def fit(model: Model, start: State | None = None) -> Fit:
         error = inf
     state = State({0: at_bounds[0] | at_bounds[1], **solved.held}, solved.point)
     return Fit(x, coef, dual, solved.n_steps, solved.gap, units.size * error, state)
+
+
+def _at_telling_lam(
+    solve: Callable[[float], Solved], lam: float, least: float
+) -> tuple[float, Solved]:
+    """Past the end of the path x stays the same, while λ magnifies the rounding of Dx until nothing
+    can be proved. Any smaller λ that leaves Dx = 0 then stands for it."""
+    first, trial = solve(lam), lam
+    while np.isinf(first.error) and trial > _MAGNIFYING_PULL * least:
+        solved = solve(trial := sqrt(trial * least))
+        if np.isfinite(solved.error) and not solved.coef.any():
+            return trial, solved
+    return lam, first
 
 
 class _Units:
@@ -95,10 +116,10 @@ def _extreme_column_norms(structure: Structure) -> tuple[float, float]:
     return (float(norms[norms > 0].min()), float(norms.max())) if d.nnz else (1.0, 1.0)
 
 
-def _aim(model: Model) -> Accuracy:
+def _aim(model: Model, tolerance: float = inf) -> Accuracy:
     _, b, weights = model.seen
     if model.loss is None:
-        aim, lightest = AIM * model.tolerance(), float(weights.min())
+        aim, lightest = AIM * min(model.tolerance(), tolerance), float(weights.min())
         return Accuracy(aim, lightest, least_objective=lightest * aim**2)
     force = rows.typical_force(model)
     least = _LEAST_OBJECTIVE * force * (float(np.median(abs(b))) or 1.0) * b.size

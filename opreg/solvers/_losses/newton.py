@@ -7,6 +7,7 @@ import numpy as np
 
 from opreg._support.types import EPSILON, Floats
 from opreg.solvers._loss import Likelihood
+from opreg.solvers._losses.fit import fit
 from opreg.solvers._losses.model import OPEN, Fit, Model
 
 # Towards a minimiser at infinity a step gains a factor of e, so that takes about 40 of them.
@@ -24,8 +25,11 @@ _LEAST_OBJECTIVE = 1e-6  # for each unit of weight, as the deviance of a perfect
 Step = Callable[[Model, Fit | None], Fit]
 
 
-def newton(model: Model, x: Floats, step: Step) -> tuple[Fit, bool]:
+def newton(model: Model, x: Floats, quick_step: Step | None = None) -> tuple[Fit, bool]:
     """From a feasible x. The fit's error is that of the mean, and is the length of the last step.
+
+    `quick_step` serves for as long as it is accurate enough. Its tolerance is a share of the range
+    of its own data, which one light sample can stretch a thousandfold.
 
     Also whether η was still on its way to infinity when the mean had reached its limit.
     """
@@ -39,7 +43,12 @@ def newton(model: Model, x: Floats, step: Step) -> tuple[Fit, bool]:
         curvature = np.maximum(variance, abs(slope) / _FARTHEST)
         curvature = np.maximum(curvature, _LIGHTEST * curvature.max() or _LIGHTEST)
         seen = model.seen._replace(b=eta - slope / curvature, weights=weights * curvature)
-        found = step(model._replace(seen=seen, loss=None), found)
+        step = model._replace(seen=seen, loss=None)
+        if quick_step:
+            found, gain = quick_step(step, found), float(variance.max())
+        else:  # `fit` bounds the weighted norm of the error, and reports it for the lightest sample
+            gain = float((variance * np.sqrt(seen.weights.min() / seen.weights)).max())
+            found = fit(step, found and found.state, tolerance / gain if gain else inf)
         n_steps += found.n_steps
 
         reached = model.fitted(found.x)
@@ -48,8 +57,10 @@ def newton(model: Model, x: Floats, step: Step) -> tuple[Fit, bool]:
         if moved <= _AIM * tolerance + EPSILON * float(abs(variance * eta).max()):
             deviance = weights @ loss.value(b, mean) + _LEAST_OBJECTIVE * weights.sum()
             gap = float(seen.weights @ change**2 / (deviance + model.lam * abs(coef).sum()))
-            if gap <= _GAP:
-                error = moved + found.error * float(variance.max())
+            error = moved + found.error * gain
+            if quick_step and error > tolerance:
+                quick_step = None
+            elif gap <= _GAP:
                 found = found._replace(n_steps=n_steps, gap=gap + found.gap, error=error)
                 return found, bool(abs(change).max() > _SAFE_STEP)
         if not (length := _length(model, eta, change, coef, found.coef)):

@@ -19,7 +19,7 @@ def fit_with_design(model: Model) -> Fit:
         return Fit(np.zeros(model.unknowns), coef, dual, 0, 0.0, 0.0)
     x = np.full(model.unknowns, loss.first_guess(b, weights))
     x[: model.n] = np.clip(0.0, *model.bounds)
-    found, is_unbounded = newton(model, x, lambda step, last: fit(step, last and last.state))
+    found, is_unbounded = newton(model, x)
     if is_unbounded:
         warn(
             "No finite coefficients minimise this loss, since the labels can be separated or the "

@@ -75,8 +75,21 @@ def test_newton_steps_that_stop_early_warn(monkeypatch):
         assert not opreg.solve(data("poisson", N), "trend", 5.0, loss="poisson").exact
 
 
+def unproven(solve):
+    return lambda *args: solve(*args)._replace(error=1e-5)
+
+
 def test_a_newton_step_without_proof_leaves_none(monkeypatch):
-    solve = intervals._squared
-    monkeypatch.setattr(intervals, "_squared", lambda *args: solve(*args)._replace(error=1e-5))
+    monkeypatch.setattr(intervals, "_squared", unproven(intervals._squared))
+    monkeypatch.setattr(newton, "fit", unproven(newton.fit))
     with pytest.warns(ConvergenceWarning, match="not exact"):
         assert not opreg.solve(data("logistic", N), "trend", 5.0, loss="logistic").exact
+
+
+def test_the_engine_takes_over_from_a_quick_step_without_proof(monkeypatch):
+    b = data("logistic", N)
+    right = opreg.solve(b, "trend", 5.0, loss="logistic")
+    monkeypatch.setattr(intervals, "_squared", unproven(intervals._squared))
+    found = opreg.solve(b, "trend", 5.0, loss="logistic")
+    assert found.exact
+    assert_allclose(found.x, right.x, atol=1e-9)
