@@ -18,8 +18,9 @@ from opreg.solvers._backends import choice
 from opreg.solvers._backends.orthogonal.certificate import activity_of, certify_orthogonal
 from opreg.solvers._certificate.judge import is_exact, verdict_beside
 from opreg.solvers._certificate.stored import StoredPair
-from opreg.solvers._lasso.certificate import Evidence, refine_fit
+from opreg.solvers._lasso.certificate import Evidence
 from opreg.solvers._lasso.dictionary import DenseDictionary
+from opreg.solvers._lasso.forward_error import refine_fit
 from tests import truth
 
 N = 96

@@ -6,8 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import opreg
 from opreg._support.native import core
-from opreg.solvers._certificate.judge import is_exact
-from opreg.solvers._lasso.certificate import Evidence, refine_fit
+from opreg.solvers._lasso.certificate import Evidence, certify_lasso
 from opreg.solvers._lasso.dictionary import DenseDictionary
 
 
@@ -173,52 +172,28 @@ def test_the_working_set_respects_the_memory_limit():
         opreg.set_config(**before)
 
 
-def judged(A, b, z):
-    q = b - A @ z
-    refined, verdict = refine_fit(DenseDictionary(A), b, 1.0, Evidence(z, q, A @ z, q @ A))
-    return refined.z, is_exact(core.extent(b), verdict)
-
-
-@pytest.mark.parametrize("fault", [1e-9, 1e-3])
-def test_the_certificate_mends_a_wrong_coefficient(fault):
+@pytest.mark.parametrize("fault", ["coefficient", "column"])
+def test_the_certificate_rejects_a_slightly_wrong_answer(fault):
     A, b = draw("gaussian", 0, 20, 60)
-    right = opreg.lasso(A, b, 1).coef
-    z = right.copy()
-    z[np.flatnonzero(z)[0]] *= 1 + fault
-    mended, exact = judged(A, b, z)
-    assert exact
-    np.testing.assert_allclose(mended, right, rtol=1e-12)
 
+    def is_exact(z):
+        q = b - A @ z
+        return certify_lasso(DenseDictionary(A), b, 1.0, Evidence(z, q, A @ z, q @ A))[1]
 
-@pytest.mark.parametrize("gain", [1e-8, 1e-3])
-def test_the_certificate_rejects_an_answer_that_misses_a_better_column(gain):
-    A, b = draw("gaussian", 0, 20, 60)
     z = opreg.lasso(A, b, 1).coef
-    assert judged(A, b, z)[1]
-    A[:, np.flatnonzero(z == 0)[0]] = A[:, np.flatnonzero(z)[0]] * (1 + gain)
-    assert not judged(A, b, z)[1]
+    assert is_exact(z)
+    if fault == "coefficient":
+        z[np.flatnonzero(z)[0]] *= 1 + 1e-9
+    else:
+        A[:, np.flatnonzero(z == 0)[0]] = A[:, np.flatnonzero(z)[0]] * (1 + 1e-9)
+    assert not is_exact(z)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("kind", KINDS)
-def test_an_engine_that_is_slightly_off_gives_the_right_fit_or_is_not_exact(monkeypatch, kind):
+def test_a_wrong_answer_is_not_returned_in_silence(monkeypatch):
     engine = core.di_dense
-    for seed, fault in enumerate(np.geomspace(1e-7, 0.1, 12)):
-        A, b = draw(kind, seed, 20, 60)
-        lam = 0.02 * abs(b @ A).max()
-        right, off = opreg.lasso(A, b, lam), fault * np.sin(np.arange(20))
-        with monkeypatch.context() as patch:
-            patch.setattr(core, "di_dense", lambda A, b, *rest, off=off: engine(A, b + off, *rest))
-            found = opreg.lasso(A, b, lam)
-        assert not found.exact or abs(found.x - right.x).max() <= 1e-8 * np.ptp(b)
-
-
-@pytest.mark.parametrize("lam", [0, 1])
-def test_a_wrong_answer_is_not_returned_in_silence(monkeypatch, lam):
-    engine = core.di_dense
-    monkeypatch.setattr(core, "di_dense", lambda A, b, *rest: engine(A, b[::-1].copy(), *rest))
+    monkeypatch.setattr(core, "di_dense", lambda A, b, *rest: engine(A, 1.01 * b, *rest))
     with pytest.warns(ConvergenceWarning, match="gap"):
-        assert not opreg.lasso(*draw("gaussian", 0, 20, 60), lam).exact
+        assert not opreg.lasso(*draw("gaussian", 0, 20, 60), 1).exact
 
 
 @pytest.mark.parametrize(

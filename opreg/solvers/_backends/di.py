@@ -10,8 +10,9 @@ from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._certificate.stored import ROUNDING
 from opreg.solvers._face.rank import has_independent_rows, leans_on_light_rows
-from opreg.solvers._lasso.certificate import Evidence, refine_fit
+from opreg.solvers._lasso.certificate import Evidence
 from opreg.solvers._lasso.dictionary import DenseDictionary
+from opreg.solvers._lasso.forward_error import refine_fit
 from opreg.solvers._problem import Problem
 
 # A constraint this close to its bound counts as tight. It groups pivots into steps, as in the

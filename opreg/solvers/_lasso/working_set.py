@@ -1,7 +1,6 @@
 """The LASSO with any matrix: the exact engine on a working set, verified on all columns."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import norm
@@ -9,21 +8,18 @@ from scipy.linalg import norm
 from opreg._support.native import core
 from opreg._support.types import EPSILON, Floats
 from opreg.solvers._certificate.judge import is_exact
-from opreg.solvers._lasso.certificate import Evidence, distance_from_range, refine_fit
+from opreg.solvers._lasso.certificate import Evidence, certify_lasso
 from opreg.solvers._lasso.dictionary import Dictionary, Indices
+from opreg.solvers._lasso.forward_error import refine_fit
 from opreg.solvers._solution import Solution
 
-_TIE = 1e-13  # the engine counts a constraint this close to its bound as tight
+_TIE = 1e-13
 _FEWEST_ADDED = 64  # columns that join the working set in a round
-_PROMISING = 0.8  # the |Aᵀq| from which a column may join it
 # Below this share of the largest useful λ, no digit of the answer depends on λ.
 _VANISHING = 1e-100
 # Coordinate descent follows λ down in these stages. Below the last it is too slow to be of use.
 _STAGE, _LAST_STAGE = 0.3, 1e-5
 _ROUNDS, _SWEEPS, _TOLERANCE = 4, 100, 0.005  # working sets in a stage, and the effort on each
-# The columns that a stage may miss, as a share of its working set. They cost little in the next
-# stage, and much in the exact solve that follows the last.
-_MISSED, _MISSED_AT_LAST = 0.5, 0.02
 
 
 def solve_lasso(a: Dictionary, b: Floats, lam: float, correlation: Floats) -> Solution:
@@ -31,47 +27,44 @@ def solve_lasso(a: Dictionary, b: Floats, lam: float, correlation: Floats) -> So
     # A power of two changes no digit, and keeps the squares of b in range.
     unit = 2.0 ** (math.frexp(abs(b).max())[1] - 1)
     b, correlation, scaled = b / unit, correlation / unit, min(lam / unit, np.finfo(float).max)
-    posed = max(scaled, _VANISHING * float(abs(correlation).max() or 1.0))
+    largest = float(abs(correlation).max())
+    posed = max(scaled, _VANISHING * (largest or 1.0))
+    judged = posed if lam else 0.0
 
     steps = 0
-    for found, taken in _attempts(a, b, posed, correlation):
-        steps += taken
-        if lam == 0 and (distance := distance_from_range(a, b, posed, found)):
-            raise ValueError(
-                "lam=0 asks for Az = b, but b lies outside the range of A, by "
-                f"{distance / norm(b):.1e} of its norm: give a positive lam, or project b on the "
-                "range first"
-            )
-        refined, verdict = refine_fit(a, b, posed, found)
-        if lam == 0:
-            verdict = verdict._replace(error=verdict.error + float(abs(b - refined.x).max()))
-        if exact := bool(is_exact(core.extent(b), verdict)):
-            break
-
-    z, x = refined.z * unit, refined.x * unit
-    if exact and posed == scaled:
-        objective = verdict.objective * unit
+    if posed >= largest:
+        found = Evidence(np.zeros(a.shape[1]), b / posed, np.zeros_like(b), correlation / posed)
+        gap, exact = certify_lasso(a, b, judged, found)
     else:
-        misfit = float(norm(b - found.x, check_finite=False)) * unit
-        objective = float(abs(z).sum()) + (misfit / lam * misfit / 2 if lam else 0.0)
-    dual = np.where(z, np.sign(z), refined.y.clip(-1, 1))
+        guess, guess_correlation = _guess(a, b, posed, correlation)
+        # A cold start is slower, but it keeps q feasible, which decides among fits that are equal.
+        for warm in (True, False) if posed >= _LAST_STAGE * largest else (False,):
+            found, taken = _on_working_sets(a, b, posed, guess, guess_correlation, warm)
+            gap, exact = certify_lasso(a, b, judged, found)
+            steps += taken
+            if exact:
+                break
+
+    misfit = float(norm(b - found.x, check_finite=False))
+    if lam == 0 and not exact and certify_lasso(a, b, posed, found)[1]:
+        raise ValueError(
+            f"lam=0 asks for Az = b, but b lies outside the range of A, by {misfit / norm(b):.1e} "
+            "of its norm: give a positive lam, or project b on the range first"
+        )
+    objective = float(abs(found.z).sum()) * unit + (
+        misfit * unit / lam * misfit * unit / 2 if lam else 0.0
+    )
+    if exact:
+        found, verdict = refine_fit(a, b, posed, found)
+        if lam == 0:
+            verdict = verdict._replace(error=verdict.error + float(abs(b - found.x).max()))
+        elif posed == scaled:
+            objective = verdict.objective * unit
+        gap, exact = verdict.gap, bool(is_exact(core.extent(b), verdict))
+    z = found.z * unit
+    dual = np.where(z, np.sign(z), found.y.clip(-1, 1))
     df = int(np.count_nonzero(z))  # the engine keeps the columns of the support independent
-    return Solution(x, z, dual, objective, verdict.gap, exact, lam, steps, "di", df)
-
-
-def _attempts(
-    a: Dictionary, b: Floats, lam: float, correlation: Floats
-) -> Iterator[tuple[Evidence, int]]:
-    """Answers with the steps that each took, the quickest first."""
-    largest = abs(correlation).max()
-    if lam >= largest:
-        yield Evidence(np.zeros(a.shape[1]), b / lam, np.zeros_like(b), correlation / lam), 0
-        return
-    guess = _guess(a, b, lam, correlation)
-    if lam >= _LAST_STAGE * largest:
-        yield _on_working_sets(a, b, lam, *guess, warm=True)
-    # A cold start is slower, but it keeps q feasible, which decides among fits that are equal.
-    yield _on_working_sets(a, b, lam, *guess, warm=False)
+    return Solution(found.x * unit, z, dual, objective, gap, exact, lam, steps, "di", df)
 
 
 def _guess(a: Dictionary, b: Floats, lam: float, correlation: Floats) -> tuple[Floats, Floats]:
@@ -88,8 +81,9 @@ def _guess(a: Dictionary, b: Floats, lam: float, correlation: Floats) -> tuple[F
                 columns, b[rows], stage, z[chosen], _SWEEPS, _TOLERANCE
             )
             correlation = a.adjoint(residual)
+            # Missed columns cost little in the next stage, and much in the exact solve.
             missed = np.count_nonzero(np.delete(abs(correlation), chosen) > stage)
-            if missed <= len(chosen) * (_MISSED_AT_LAST if stage == last else _MISSED):
+            if missed <= len(chosen) * (0.02 if stage == last else 0.5):
                 break
     return z, correlation / last
 
@@ -117,7 +111,7 @@ def _grown(chosen: Indices, y: Floats) -> Indices:
     """These columns, and up to as many more of those that break |y| ≤ 1 or come near to it."""
     score = abs(y)
     score[chosen] = 0
-    added = np.flatnonzero(score > _PROMISING)
+    added = np.flatnonzero(score > 0.8)
     room = max(len(chosen), _FEWEST_ADDED)
     if len(added) > room:
         added = added[np.argpartition(score[added], -room)[-room:]]
