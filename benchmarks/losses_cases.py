@@ -10,8 +10,8 @@ from scipy.optimize import isotonic_regression
 
 import opreg
 from benchmarks.harness import Case, Peer
+from opreg._api.losses import as_loss
 from opreg._support.types import Floats
-from opreg.solvers._loss import as_loss
 
 _LAM, _DELTA, _Q, _BOUNDS = 100.0, 0.4, 0.9, (0.5, 2.0)
 _TERMS: dict[str, dict[str, Any]] = {

@@ -15,6 +15,7 @@ from opreg._api.functions import denoise, lam_max, solve
 from opreg._api.inverse.lasso import lasso
 from opreg._api.inverse.restore import restore
 from opreg._api.limiter.limit import TVLimiter, tv_limit
+from opreg._api.losses import Huber, Quantile
 from opreg._api.path import SolutionPath, solve_path
 from opreg._support.config import config_context, get_config, set_config
 from opreg.operators import (
@@ -24,7 +25,7 @@ from opreg.operators import (
     register_operator,
     stack_operators,
 )
-from opreg.solvers import Huber, Quantile, Solution
+from opreg.solvers import Solution
 
 __version__ = "0.2.0"
 

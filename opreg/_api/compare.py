@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from opreg._api.channels import lone_signal
 from opreg._api.functions import dressed_like, solve_signal
+from opreg._api.losses import LossLike
 from opreg._api.method import check_method, check_options
-from opreg._api.terms import Bounds, Constraints, LossLike
+from opreg._api.terms import Bounds, Constraints
 from opreg._data.labels import align
 from opreg._selection.choice import noise_model
 from opreg._selection.error import ErrorEstimate

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from opreg import solvers
 from opreg._api.channels import lone_signal
+from opreg._api.losses import LossLike
 from opreg._api.method import check_method, check_options
-from opreg._api.terms import Bounds, Constraints, LossLike
+from opreg._api.terms import Bounds, Constraints
 from opreg._data.containers import result_dtype
 from opreg._data.fills import warn_of_loose_fills
 from opreg._selection.choice import noise_level, noise_model

@@ -2,23 +2,20 @@
 
 from math import inf
 from numbers import Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from opreg._api.losses import HUBER_SIGMAS, OPEN_HUBER, as_loss
 from opreg._selection.choice import noise_level
 from opreg._selection.noise import Noise
 from opreg._support.checks import is_sequence, scalar
 from opreg._support.types import Mode, Shape
 from opreg.operators import Operator, require_ungrouped
-from opreg.solvers import Huber, Loss, Problem, as_constraints, as_loss
+from opreg.solvers import Loss, PiecewiseLoss, Problem, as_constraints
 
 Bounds = tuple[float | None, float | None]
-LossLike = Literal["squared", "huber", "absolute", "poisson", "logistic"] | Loss
 Constraints = str | list[str] | tuple[str, ...]
-
-# Where Huber's loss keeps 95% of the squared loss's efficiency on Gaussian noise.
-HUBER_SIGMAS = 1.345
 
 
 class Terms(NamedTuple):
@@ -47,7 +44,7 @@ class Terms(NamedTuple):
         loss: Any = self.loss
         if loss is not None:
             loss.check(problem.b, problem.weights)
-        if loss == Huber():
+        if loss == OPEN_HUBER:
             each = [_huber_for(problem.signals(k), shape, sigma) for k in range(problem.count)]
             loss = tuple(each) if problem.is_batch else each[0]
         return problem._replace(loss=loss, bounds=self.bounds, constraints=self.constraints)
@@ -76,10 +73,11 @@ def check_bounds(bounds: Any) -> tuple[float, float] | None:
     return None if (low, high) == (-inf, inf) else (low, high)
 
 
-def _huber_for(signal: Problem, shape: Shape, known: float | Noise | None) -> Huber:
+def _huber_for(signal: Problem, shape: Shape, known: float | Noise | None) -> Loss:
     """delta is compared with bare residuals, so the weights only say which samples are missing."""
     if signal.weights is not None:
         signal = signal._replace(weights=np.sign(signal.weights))
     sigma = known.sigma if isinstance(known, Noise) else noise_level(signal, shape, known)
     steps = np.abs(np.diff(signal.b))
-    return Huber(HUBER_SIGMAS * (sigma or float(steps.sum() / max(steps.size, 1)) or 1.0))
+    sigma = sigma or float(steps.sum() / max(steps.size, 1)) or 1.0
+    return PiecewiseLoss.huber(HUBER_SIGMAS * sigma)

@@ -16,13 +16,12 @@ from opreg.solvers._lasso.dictionary import (
 )
 from opreg.solvers._lasso.working_set import solve_lasso
 from opreg.solvers._loss import (
-    Huber,
+    Logistic,
     Loss,
     PiecewiseLoss,
-    Quantile,
+    Poisson,
     Repeats,
     as_constraints,
-    as_loss,
 )
 from opreg.solvers._plan import Plan, plan_for
 from opreg.solvers._presolve.mode import simplest_mode
@@ -37,21 +36,20 @@ __all__ = [
     "DenseDictionary",
     "Dictionary",
     "Forward",
-    "Huber",
     "InverseProblem",
+    "Logistic",
     "Loss",
     "PiecewiseLoss",
     "Plan",
+    "Poisson",
     "Problem",
     "ProductDictionary",
-    "Quantile",
     "Repeats",
     "Restoration",
     "Settings",
     "Solution",
     "SparseDictionary",
     "as_constraints",
-    "as_loss",
     "check_solver",
     "is_exactly_solvable",
     "lam_max",

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import inf
-from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from opreg._support.checks import scalar
 from opreg._support.types import Floats, Integers
 
 # The order of the differences that each one restricts, and the sign that they must have.
 SHAPES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
+_FAR = 1e100  # a delta that no residual reaches, in units of the data
 
 
 class Repeats(NamedTuple):
@@ -53,14 +52,20 @@ class Loss:
         return x
 
 
+@dataclass(frozen=True)
 class PiecewiseLoss(Loss):
     """ℓ = max y·(x − b) − curvature·y²/2 over the y between its two `slopes`."""
 
-    curvature: ClassVar[float] = 0.0
+    slopes: tuple[float, float]
+    curvature: float = 0.0
 
-    @property
-    def slopes(self) -> tuple[float, float]:
-        raise NotImplementedError
+    @classmethod
+    def huber(cls, delta: float) -> PiecewiseLoss:
+        return cls((-delta, delta), 1.0)
+
+    def in_units_of(self, unit: float) -> PiecewiseLoss:
+        """The loss of x/unit and b/unit that is a multiple of this one."""
+        return self.huber(min(self.slopes[1] / unit, _FAR)) if self.curvature else self
 
     def value(self, b: Floats, x: Floats) -> Floats:
         (low, high), excess = self.slopes, x - b
@@ -68,77 +73,6 @@ class PiecewiseLoss(Loss):
             return np.maximum(low * excess, high * excess)
         slope = np.clip(excess / self.curvature, low, high)
         return slope * (excess - self.curvature * slope / 2)
-
-
-@dataclass(frozen=True)
-class Huber(PiecewiseLoss):
-    """Huber's loss: r²/2 for a residual up to `delta`, and linear beyond.
-
-    An outlier pulls on the fit no harder than a residual of `delta` does.
-
-    Parameters
-    ----------
-    delta : float, optional
-        In the units of the data. By default, as for `loss="huber"`, it is 1.345 times a robust
-        estimate of the noise's standard deviation.
-
-    Examples
-    --------
-    >>> import opreg
-    >>> opreg.denoise([0, 0, 100, 0, 0], "tv", 2.0, loss=opreg.Huber(1.0))
-    array([0.25, 0.25, 0.25, 0.25, 0.25])
-    """
-
-    __module__ = "opreg"  # the name that pickles keep
-
-    delta: float | None = None
-    curvature = 1.0
-
-    def __post_init__(self) -> None:
-        if self.delta is not None:
-            wanted = "a positive number in the units of the data"
-            object.__setattr__(self, "delta", _between(self.delta, inf, "Huber's delta", wanted))
-
-    @property
-    def slopes(self) -> tuple[float, float]:
-        assert self.delta is not None
-        return -self.delta, self.delta
-
-
-@dataclass(frozen=True)
-class Quantile(PiecewiseLoss):
-    """The loss max(q·r, (q − 1)·r) of a residual r = b − x, which fits the q-th quantile.
-
-    Parameters
-    ----------
-    q : float
-        Strictly between 0 and 1. About this share of the samples lie below the fit.
-
-    Examples
-    --------
-    >>> import opreg
-    >>> opreg.denoise([3, 1, 4, 2, 5], "tv", 10.0, loss=opreg.Quantile(0.7))
-    array([4., 4., 4., 4., 4.])
-    """
-
-    __module__ = "opreg"  # the name that pickles keep
-
-    q: float
-
-    def __post_init__(self) -> None:
-        wanted = "strictly between 0 and 1, such as 0.9 for the 90th percentile"
-        object.__setattr__(self, "q", _between(self.q, 1, "Quantile's q", wanted))
-
-    @property
-    def slopes(self) -> tuple[float, float]:
-        return -self.q, 1 - self.q
-
-
-@dataclass(frozen=True)
-class Absolute(PiecewiseLoss):
-    @property
-    def slopes(self) -> tuple[float, float]:
-        return -1.0, 1.0
 
 
 class Likelihood(Loss):
@@ -231,35 +165,6 @@ class Logistic(Likelihood):
         return (1 - b) * special.expit(eta) - b * special.expit(-eta)  # keeps its digits near 1
 
 
-def _between(value: Any, greatest: float, name: str, wanted: str) -> float:
-    number = scalar(value)
-    if isinstance(number, bool) or not isinstance(number, Real):
-        raise TypeError(f"{name} must be {wanted}; got {value!r}")
-    if not 0 < float(number) < greatest:
-        raise ValueError(f"{name} must be {wanted}; got {value!r}")
-    return float(number)
-
-
-_NAMED = {
-    "squared": None,
-    "huber": Huber(),
-    "absolute": Absolute(),
-    "poisson": Poisson(),
-    "logistic": Logistic(),
-}
-
-
-def as_loss(loss: Any) -> Loss | None:
-    """None for the squared loss."""
-    if isinstance(loss, Loss):
-        return loss
-    if isinstance(loss, str) and loss in _NAMED:
-        return _NAMED[loss]
-    raise (ValueError if isinstance(loss, str) else TypeError)(
-        f"loss must be one of {list(_NAMED)}, opreg.Huber(delta) or opreg.Quantile(q); got {loss!r}"
-    )
-
-
 def as_constraints(constraints: Any) -> tuple[str, ...]:
     """The names, sorted and without repeats."""
     if constraints is None:
@@ -273,7 +178,7 @@ def as_constraints(constraints: Any) -> tuple[str, ...]:
     for pair, only in (("increasing", "decreasing"), "constant"), (("convex", "concave"), "line"):
         if set(pair) <= set(names):
             raise ValueError(
-                f"the constraints {pair[0]!r} and {pair[1]!r} contradict each other, as only a "
-                f"{only} is both: keep one of them"
+                f"the constraints {pair[0]!r} and {pair[1]!r} contradict each other, unless the "
+                f"fit is a {only}: keep one of them"
             )
     return tuple(sorted(set(names)))

@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from opreg._api.batch import denoise_rows
 from opreg._api.functions import solve_signal
+from opreg._api.losses import LossLike
 from opreg._api.method import Method, check_method, check_options
-from opreg._api.terms import Bounds, Constraints, LossLike
+from opreg._api.terms import Bounds, Constraints
 from opreg._data.containers import has_short_rows, is_table, result_dtype, values_of, wrap_like
 from opreg._data.labels import align, labels_of
 from opreg._data.rows import Rows, as_rows

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from opreg._api.terms import HUBER_SIGMAS, Terms
+from opreg._api.losses import HUBER_SIGMAS, OPEN_HUBER
+from opreg._api.terms import Terms
 from opreg._selection.error import warn_of_inexact
 from opreg._selection.risk import SEED, Score
 from opreg._selection.search import Search
 from opreg._support.types import Flags, Floats
 from opreg.operators import Operator, structure_of
-from opreg.solvers import Huber, Loss, solve_regression
+from opreg.solvers import Loss, PiecewiseLoss, solve_regression
 
 _FOLDS = 5
 _MEDIAN_DEVIATION = 0.6745  # of a standard normal
@@ -74,7 +75,7 @@ class Regression:
 
         delta starts from the spread of y, and falls with that of the residuals of each new fit.
         """
-        if self.loss != Huber():
+        if self.loss != OPEN_HUBER:
             return self, self._chosen(lam) if isinstance(lam, str) else lam
         weights = self.all_weights
         count = np.count_nonzero(weights)
@@ -91,7 +92,8 @@ class Regression:
 
     def _with_huber(self, sigma: float) -> Self:
         assert self.terms is not None
-        return replace(self, terms=self.terms._replace(loss=Huber(HUBER_SIGMAS * sigma)))
+        loss = PiecewiseLoss.huber(HUBER_SIGMAS * sigma)
+        return replace(self, terms=self.terms._replace(loss=loss))
 
     def _chosen(self, rule: str) -> float:
         criterion = _HeldOut(self)
@@ -104,11 +106,12 @@ class Regression:
         """From the size of Xᵀ·slope, where the slope is that of the loss at a constant fit."""
         weights = self.all_weights
         slope = self.y - np.average(self.y, weights=weights)
-        if limits := getattr(self.loss, "slopes", None):
-            slope = np.clip(-slope, *limits) if isinstance(self.loss, Huber) else np.sign(slope) / 2
+        if isinstance(loss := self.loss, PiecewiseLoss):
+            slope = np.clip(-slope, *loss.slopes) if loss.curvature else np.sign(slope) / 2
         X = _centred(self.X, weights)[0] if self.has_intercept else self.X
         squares = X.multiply(X) if sparse.issparse(X) else X * X
-        size = float(np.sqrt(np.mean((weights * slope) ** 2 @ squares)))
+        unit = float(abs(slope).max()) or 1.0  # whose square might overflow
+        size = unit * float(np.sqrt(np.mean((weights * slope / unit) ** 2 @ squares)))
         entries = abs(structure_of(self.operator).csr.data)
         return _FIRST_LAM * (size or 1.0) / (float(np.median(entries)) if entries.size else 1.0)
 
@@ -137,9 +140,8 @@ class _HeldOut:
             fit = self._without(held).fit(lam)
             predicted[held] = whole.predict(fit)[held]
             knots, self.inexact = knots + fit.knots, self.inexact + (not fit.verdict.exact)
-        loss, weights = whole.loss, whole.all_weights
-        errors = (predicted - whole.y) ** 2 if loss is None else loss.value(whole.y, predicted)
-        errors = weights[weights > 0] * errors[weights > 0]
+        seen = whole.all_weights > 0
+        errors = whole.all_weights[seen] * _scaled_loss(whole.loss, whole.y[seen], predicted[seen])
         if not np.isfinite(errors).all():  # a likelihood, and a certainty that was wrong
             return Score(inf, 0.0, knots)
         return Score(errors.mean(), errors.std() / np.sqrt(errors.size), knots)
@@ -149,6 +151,16 @@ class _HeldOut:
         weights = self.whole.all_weights
         rest = np.where(held, 0.0, weights)
         return replace(self.whole, weights=rest * (weights.sum() / rest.sum()))
+
+
+def _scaled_loss(loss: Loss | None, y: Floats, predicted: Floats) -> Floats:
+    """With y in units of its range, where the loss allows, so that no square overflows."""
+    unit = float(np.ptp(y)) or 1.0
+    if loss is None:
+        return ((predicted - y) / unit) ** 2
+    if isinstance(loss, PiecewiseLoss):
+        return loss.in_units_of(unit).value(y / unit, predicted / unit)
+    return loss.value(y, predicted)
 
 
 def _median(values: Floats, weights: Floats) -> float:

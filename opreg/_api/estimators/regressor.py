@@ -10,13 +10,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from opreg._api.estimators.regression import Regression
-from opreg._api.terms import Bounds, Constraints, LossLike, check_terms
+from opreg._api.losses import LossLike, as_loss
+from opreg._api.terms import Bounds, Constraints, check_terms
 from opreg._data.designs import require_undated
 from opreg._support.checks import flag, non_negative_number, real_array, scale_factors
 from opreg._support.pickling import VersionedEstimator
 from opreg._support.types import Floats
 from opreg.operators import OperatorLike, as_operator, require_ungrouped
-from opreg.solvers import as_loss, warn_inexact
+from opreg.solvers import warn_inexact
 
 _RULES = ("cv", "cv-1se")
 

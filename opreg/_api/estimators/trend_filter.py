@@ -19,8 +19,9 @@ from opreg._api.estimators.curve import (
     mean_derivative,
 )
 from opreg._api.functions import solve_signal
+from opreg._api.losses import LossLike
 from opreg._api.method import Method, check_method, check_options
-from opreg._api.terms import Bounds, Constraints, LossLike
+from opreg._api.terms import Bounds, Constraints
 from opreg._data.rows import as_rows
 from opreg._data.scatter import Feature, Ruler, Scatter, read_feature, read_targets
 from opreg._selection.noise import Noise

@@ -10,7 +10,7 @@ from opreg._support.types import Flags, Floats
 from opreg.operators import Structure
 from opreg.solvers._certificate.judge import AIM
 from opreg.solvers._face.saddle import Accuracy
-from opreg.solvers._loss import Huber, PiecewiseLoss
+from opreg.solvers._loss import PiecewiseLoss
 from opreg.solvers._losses import matrices, rows, stages
 from opreg.solvers._losses.model import ROUNDING, Fit, Model, Observations, State, visible_coef
 from opreg.solvers._losses.rows import Solved, power_of_two
@@ -21,7 +21,7 @@ _LEAST_PULL, _GREATEST_PULL = 1e-11, 1e60
 # An objective below this share of Σ force·|b| has nine digits only in the rounding of b.
 _LEAST_OBJECTIVE = 1e-6
 _MAGNIFYING_PULL = 1e3  # a smaller pull is too little to magnify rounding
-_FAR = 1e100  # in spreads of the data: a bound or a delta beyond it would only overflow
+_FAR = 1e100  # in spreads of the data: a bound beyond it would only overflow
 
 
 def fit(model: Model, start: State | None = None, tolerance: float = inf) -> Fit:
@@ -87,8 +87,8 @@ class _Units:
         (sample, b, weights), loss = model.seen, model.loss
         weight = power_of_two(float(weights.max()))
         lam = model.lam / weight
-        if isinstance(loss, Huber):
-            loss = Huber(min(loss.slopes[1] / self.size, _FAR))
+        if isinstance(loss, PiecewiseLoss):
+            loss = loss.in_units_of(self.size)
         if not isinstance(loss, PiecewiseLoss) or loss.curvature:
             lam /= self.size
         low, high = ((bound - self.origin) / self.size for bound in model.bounds)

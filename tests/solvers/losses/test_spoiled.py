@@ -6,18 +6,18 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
 import opreg
+from opreg._api.losses import as_loss
 from opreg.solvers import Problem
 from opreg.solvers._backends import intervals
-from opreg.solvers._loss import as_loss
 from opreg.solvers._losses import fit, matrices, newton, stages
 from opreg.solvers._losses.model import Model, State
 from tests.loss_reference import data
 
 N = 80
 TERMS = [
-    {"loss": opreg.Huber(0.4)},
+    {"loss": as_loss(opreg.Huber(0.4))},
     {"loss": as_loss("absolute")},
-    {"loss": opreg.Quantile(0.83), "bounds": (0.5, 2.0)},
+    {"loss": as_loss(opreg.Quantile(0.83)), "bounds": (0.5, 2.0)},
     {"bounds": (0.5, 2.0)},
     {"constraints": ("increasing",)},
 ]
