@@ -2,8 +2,9 @@
 
 A fit with df degrees of freedom to m measurements leaves a squared residual of σ²(m − df).
 With σ known, λ is where the residual is that large (Hall and Titterington, 1987). The plain
-discrepancy principle asks for m, and so smooths too much. Without σ, λ minimises generalised
-cross-validation, which is Stein's risk with σ estimated from the same equation.
+discrepancy principle asks for m, and so smooths too much. But noise that is louder than σ by chance
+would be fitted to make up the difference, so λ stays above the minimum of Stein's risk. Without σ,
+λ minimises generalised cross-validation, which is that risk with σ from the same equation.
 """
 
 from collections.abc import Callable
@@ -36,17 +37,30 @@ def choose_inverse_lam(restoration: Restoration, sigma: float | None) -> float:
     guess, count = noise * scaled.gain / restoration.penalty.row_size, seen.size
 
     @cache
-    def score(place: int) -> float:
+    def fit_at(place: int) -> tuple[float, float]:
+        """The squared residual over σ², and the degrees of freedom."""
         lam = guess * _RATIO**place
         restoration.solve_roughly(lam)
         squares = float(np.square(restoration.residual / noise).sum()) or np.finfo(float).tiny
-        df = restoration.degrees_of_freedom(lam)
-        if sigma is not None:
-            return log(squares / max(count - df, 1.0))
+        return squares, restoration.degrees_of_freedom(lam)
+
+    def cross_validation(place: int) -> float:
+        squares, df = fit_at(place)
         spare = count - _DF_INFLATION * df
         return log(squares) - 2 * log(spare) if spare > 0 else inf
 
-    place = _minimum(score) if sigma is None else _root(score)
+    def risk(place: int) -> float:
+        squares, df = fit_at(place)
+        return (squares + 2 * _DF_INFLATION * df) / count
+
+    def excess_smoothing(place: int) -> float:
+        squares, df = fit_at(place)
+        discrepancy = log(squares / max(count - df, 1.0))
+        if discrepancy <= 0:
+            return discrepancy
+        return min(discrepancy, risk(place + 1) - risk(place) + _CLEAR_GAIN)
+
+    place = _minimum(cross_validation) if sigma is None else _root(excess_smoothing)
     lam = guess * _RATIO**place
     if not _LOWEST < place < _HIGHEST:
         edge, cause = ("lower", _LOW_CAUSE) if place < 0 else ("upper", _HIGH_CAUSE)

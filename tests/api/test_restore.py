@@ -250,3 +250,11 @@ def test_single_precision_comes_back_in_any_shape():
 def test_a_ragged_argument_is_named(name):
     with pytest.raises(ValueError, match=f"{name} is ragged"):
         opreg.restore(**{"b": [1, 2], "forward": np.eye(2), name: [[1, 2], [3]]})
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_that_is_louder_than_sigma_by_chance_is_not_fitted(seed):
+    blur = ndimage.gaussian_filter1d(np.eye(500), 3, axis=0)
+    truth = np.repeat([0.0, 2, 1, 3, 0], 100)
+    b = blur @ truth + 0.05 * np.random.default_rng(seed).standard_normal(500)
+    assert np.std(opreg.restore(b, blur, sigma=0.05).x - truth) < 0.05
