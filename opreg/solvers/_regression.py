@@ -21,6 +21,7 @@ from opreg.solvers._losses.fit import within_constraints
 from opreg.solvers._losses.model import OPEN, Model, Observations
 from opreg.solvers._losses.regression import fit_with_design
 from opreg.solvers._presolve.lam import moderate
+from opreg.solvers._presolve.units import unit_for
 
 # A triangular factor stands for its design to this many times rounding, up to this condition.
 _FACTOR_CONDITION = 1e5
@@ -72,6 +73,13 @@ def solve_regression(
         x[: model.n] = within_constraints(x[: model.n], model.bounds, model.shapes.get(1, 0))
         return x, fit.dual, Outcome(*verdict[:2], bool(is_exact(extent, verdict)))
 
+    unit = unit_for(extent[2])
+    x, dual, outcome = _least_squares(d, data._replace(target=data.target / unit), lam / unit)
+    return unit * x, dual, outcome._replace(objective=unit * outcome.objective)
+
+
+def _least_squares(d: sparse.csr_array, data: _Data, lam: float) -> tuple[Floats, Floats, Outcome]:
+    extent = core.extent(data.target)
     found, posed = _solve(d, data, lam, AIM * tolerance(extent))
     x = _with_exact_zeros(d, found.x[: d.shape[1]], found.coef)
     dual, gap = found.dual * (posed / max(lam, posed)), found.gap

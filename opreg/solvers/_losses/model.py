@@ -92,7 +92,8 @@ class Model(NamedTuple):
     def objective(self, x: Floats, coef: Floats) -> float:
         """At λ = 0 it is the penalty alone, as for the plain problem."""
         loss, (_, b, weights), fitted = self.loss, self.seen, self.fitted(x)
-        costs = (fitted - b) ** 2 / 2 if loss is None else loss.cost(b, fitted)
+        with np.errstate(over="ignore"):  # for data beyond 1e154, whose objective is then infinite
+            costs = (fitted - b) ** 2 / 2 if loss is None else loss.cost(b, fitted)
         return float(abs(coef).sum()) + (float(weights @ costs) / self.lam if self.lam else 0.0)
 
     def tolerance(self) -> float:

@@ -24,8 +24,8 @@ class Units(Step):
 
     def __init__(self, problem: Problem) -> None:
         weights = problem.weights
-        self.unit = _unit(problem.extent[2])
-        weight_unit = 1.0 if weights is None else _unit(float(weights.max()))
+        self.unit = unit_for(problem.extent[2])
+        weight_unit = 1.0 if weights is None else unit_for(float(weights.max()))
         lam = problem.lam / self.unit / weight_unit
         self.posed = problem._replace(
             b=problem.b / self.unit,
@@ -55,5 +55,6 @@ def _is_extreme(peak: PerSignal) -> PerSignal:
     return (peak >= _LARGE) | ((peak <= _SMALL) & (peak > 0.0))
 
 
-def _unit(peak: float) -> float:
+def unit_for(peak: float) -> float:
+    """A power of two near an extreme size, and 1 for any other."""
     return math.ldexp(0.5, math.frexp(peak)[1]) if _is_extreme(peak) else 1.0

@@ -43,3 +43,11 @@ def test_what_cannot_be_cross_validated():
         GeneralizedLasso("tv", "cv").fit(*sample(1))
     with pytest.raises(TypeError, match="lam must be"):
         GeneralizedLasso("tv", "sure").fit(*sample(9))
+
+
+@pytest.mark.parametrize("loss", ["squared", "huber"])
+@pytest.mark.parametrize("unit", [2.0**-560, 2.0**530])
+def test_the_choice_survives_units_whose_squares_are_out_of_range(unit, loss):
+    X, y = sample(40)
+    plain, scaled = (GeneralizedLasso("tv", "cv", loss=loss).fit(X, y * u) for u in (1, unit))
+    assert scaled.lam_ / unit == pytest.approx(plain.lam_)
