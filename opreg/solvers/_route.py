@@ -14,7 +14,7 @@ from opreg.solvers._certificate.judge import is_exact
 from opreg.solvers._face.face import Face
 from opreg.solvers._fill import fill_missing
 from opreg.solvers._plan import Plan, plan_for
-from opreg.solvers._presolve.lam import ModerateLam
+from opreg.solvers._presolve.lam import ModerateLam, natural_unit, stand_ins
 from opreg.solvers._presolve.mode import AsAnalysis
 from opreg.solvers._presolve.step import Step
 from opreg.solvers._problem import Problem, for_any
@@ -98,9 +98,11 @@ def _follow(plan: Plan, problem: Problem, settings: Settings, start: Candidate |
     if answer.found.verdict is None:
         return _confirm(problem, settings, answer)
     if not answer.exact:
-        if backend.is_final or not can_be_finished(problem, backend):
+        if not backend.is_final and can_be_finished(problem, backend):
+            return _finish(problem, settings, answer)
+        if not (second := _past_the_path(backend, problem, settings)):
             return with_stored_gap(problem, answer)
-        return _finish(problem, settings, answer)
+        answer = second
     if plan.needs_fill:
         answer.found = fill_missing(problem, answer.found)
     return answer
@@ -149,6 +151,17 @@ def _finish(problem: Problem, settings: Settings, first: Answer) -> Answer:
     plan = Plan((ModerateLam,), choose_general(problem), needs_fill)
     second = _follow(plan, problem, settings._replace(x_only=False), as_start(first))
     return credited(problem, first, second) if second.exact or problem.mode == "analysis" else first
+
+
+def _past_the_path(backend: Backend, problem: Problem, settings: Settings) -> Answer | None:
+    """The exact answer, if a smaller λ already leaves Dx = 0."""
+    for lam in stand_ins(problem.lam, natural_unit(problem)) if backend.needs_moderate_lam else ():
+        step = ModerateLam(problem, lam)
+        found = backend.solve(step.posed, None, settings._replace(x_only=False))
+        if not found.coef.any():
+            answer = judged(problem, step.restore(found), backend.name)
+            return answer if answer.exact else None
+    return None
 
 
 def _retry(problem: Problem, settings: Settings, answer: Answer) -> Answer:

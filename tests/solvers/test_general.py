@@ -260,3 +260,20 @@ def test_a_cubic_trend_on_random_arrivals_does_not_depend_on_their_unit():
     assert top == pytest.approx(float(abs(u).max()), rel=1e-2)
     x = opreg.denoise(b, operator, top / 10)
     assert_allclose(opreg.denoise(b, stretched, 27 * top / 10), x, atol=3e-3)
+
+
+@pytest.mark.parametrize(("name", "n"), [("db2", 81), ("db2", 99), ("db2", 100), ("db4", 81)])
+def test_the_end_of_the_path_where_rows_are_dependent_but_for_rounding(name, n):
+    random = np.random.default_rng(n)
+    b = random.standard_normal(n).cumsum()
+    b[random.random(n) < 0.1] = np.nan
+    seen, d = ~np.isnan(b), opreg.get_operator(name, n).matrix.toarray()
+    kernel = linalg.null_space(d, rcond=1e-12)
+    flat = kernel @ np.linalg.lstsq(kernel[seen], b[seen], rcond=None)[0]
+
+    far = opreg.solve(b, name, 1e15)
+    assert far.exact
+    np.testing.assert_allclose(far.x[seen], flat[seen], atol=1e-9 * np.ptp(b[seen]))
+    force, u = np.where(seen, b - flat, 0), cp.Variable(len(d))
+    least = cp.Problem(cp.Minimize(cp.norm_inf(u)), [d.T @ u == force]).solve("CLARABEL")
+    assert opreg.lam_max(b, name) == pytest.approx(least, rel=1e-5)

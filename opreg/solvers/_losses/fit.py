@@ -2,7 +2,7 @@
 the constraints hold to the last bit."""
 
 from collections.abc import Callable
-from math import inf, sqrt
+from math import inf
 
 import numpy as np
 
@@ -14,13 +14,13 @@ from opreg.solvers._loss import PiecewiseLoss
 from opreg.solvers._losses import matrices, rows, stages
 from opreg.solvers._losses.model import ROUNDING, Fit, Model, Observations, State, visible_coef
 from opreg.solvers._losses.rows import Solved, power_of_two
+from opreg.solvers._presolve.lam import stand_ins
 
 # The pull of the penalty on a sample, over that of the loss. Below the first it moves x by far less
 # than the tolerance, and above the second no signal that fits in memory has a knot.
 _LEAST_PULL, _GREATEST_PULL = 1e-11, 1e60
 # An objective below this share of Σ force·|b| has nine digits only in the rounding of b.
 _LEAST_OBJECTIVE = 1e-6
-_MAGNIFYING_PULL = 1e3  # a smaller pull is too little to magnify rounding
 _FAR = 1e100  # in spreads of the data: a bound beyond it would only overflow
 
 
@@ -60,13 +60,12 @@ def fit(model: Model, start: State | None = None, tolerance: float = inf) -> Fit
 
 
 def _at_telling_lam(
-    solve: Callable[[float], Solved], lam: float, least: float
+    solve: Callable[[float], Solved], lam: float, unit: float
 ) -> tuple[float, Solved]:
-    """Past the end of the path x stays the same, while λ magnifies the rounding of Dx until nothing
-    can be proved. Any smaller λ that leaves Dx = 0 then stands for it."""
-    first, trial = solve(lam), lam
-    while np.isinf(first.error) and trial > _MAGNIFYING_PULL * least:
-        solved = solve(trial := sqrt(trial * least))
+    """The answer, and the λ that it was found at."""
+    first = solve(lam)
+    for trial in stand_ins(lam, unit) if np.isinf(first.error) else ():
+        solved = solve(trial)
         if np.isfinite(solved.error) and not solved.coef.any():
             return trial, solved
     return lam, first

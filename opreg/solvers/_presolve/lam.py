@@ -11,6 +11,7 @@ from opreg.solvers._problem import Problem
 
 # In natural units. Beyond these λ no longer changes a digit of x, and would only overflow.
 _LEAST, _GREATEST = 1e-40, 1e50
+_STAND_INS = [10.0**k for k in range(1, 9)]  # beyond these, the rounding of D itself makes knots
 _NEGLIGIBLE = 1e-30  # of the lightest sample's misfit: no observed sample moves
 
 
@@ -46,11 +47,11 @@ class ModerateLam(Step):
 
     @staticmethod
     def is_needed(problem: Problem) -> PerSignal:
-        lam, unit = problem.lam, _natural_unit(problem)
+        lam, unit = problem.lam, natural_unit(problem)
         return (unit > 0) & ((lam < _LEAST * unit) | (lam / _GREATEST > unit))
 
-    def __init__(self, problem: Problem) -> None:
-        self.posed = problem._replace(lam=moderate(problem.lam, _natural_unit(problem)))
+    def __init__(self, problem: Problem, lam: float | None = None) -> None:
+        self.posed = problem._replace(lam=lam or moderate(problem.lam, natural_unit(problem)))
         self.problem = problem
 
     def restore(self, found: Candidate) -> Candidate:
@@ -62,7 +63,7 @@ class ModerateLam(Step):
             moved = abs(found.x - b).max(where=True if weights is None else weights > 0, initial=0)
             return found._replace(verdict=Verdict(objective, gap, error + 2 * float(moved)))
         # Past the end of the path, x and λy stay the same.
-        verdict = Verdict(shrink * objective, gap, error if abs(found.dual).max() < 1 else np.inf)
+        verdict = Verdict(shrink * objective, gap, np.inf if found.coef.any() else error)
         return found._replace(dual=shrink * found.dual, verdict=verdict)
 
 
@@ -70,7 +71,13 @@ def moderate(lam: float, unit: float) -> float:
     return min(max(lam, _LEAST * unit), _GREATEST * unit) if unit > 0 else lam
 
 
-def _natural_unit(problem: Problem) -> PerSignal:
+def stand_ins(lam: float, unit: float) -> list[float]:
+    """Smaller values to try when λ magnifies the rounding of Dx until nothing can be proved. Past
+    the end of the path x stays the same, so any that leaves Dx = 0 will do."""
+    return [size * unit for size in _STAND_INS if 0 < size * unit < lam]
+
+
+def natural_unit(problem: Problem) -> PerSignal:
     """The λ at which the largest entry of D moves the heaviest sample by the size of b."""
     structure = structure_of(problem.operator)
     entry = structure.remember(
