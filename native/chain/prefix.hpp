@@ -24,9 +24,10 @@ constexpr int earlier_or_second(int lane) {
   return lane < kShift ? kLanes + lane : lane - kShift;
 }
 
-template <int kShift>
-constexpr int earlier_or_same(int lane) {
-  return lane < kShift ? lane : lane - kShift;
+// Sklansky's scheme, whose first shuffle stays within pairs of lanes and is the cheaper for it.
+template <int kHalf>
+constexpr int end_of_lower_half(int lane) {
+  return lane & kHalf ? (lane & -kHalf) - 1 : lane;
 }
 
 constexpr int final_lane(int) { return kLanes - 1; }
@@ -44,7 +45,7 @@ inline Pack running_sum(Pack a) {
 template <int kShift = 1>
 inline Pack running_max(Pack a) {
   if constexpr (kShift < kLanes) {
-    return running_max<2 * kShift>(max(a, shuffled<earlier_or_same<kShift>>(a, a)));
+    return running_max<2 * kShift>(max(a, shuffled<end_of_lower_half<kShift>>(a, a)));
   }
   return a;
 }
@@ -52,7 +53,21 @@ inline Pack running_max(Pack a) {
 template <int kShift = 1>
 inline Pack running_min(Pack a) {
   if constexpr (kShift < kLanes) {
-    return running_min<2 * kShift>(min(a, shuffled<earlier_or_same<kShift>>(a, a)));
+    return running_min<2 * kShift>(min(a, shuffled<end_of_lower_half<kShift>>(a, a)));
+  }
+  return a;
+}
+
+template <int kDistance>
+constexpr int partner(int lane) {
+  return lane ^ kDistance;
+}
+
+// In every lane.
+template <int kDistance = 1>
+inline Pack greatest_lane(Pack a) {
+  if constexpr (kDistance < kLanes) {
+    return greatest_lane<2 * kDistance>(max(a, shuffled<partner<kDistance>>(a, a)));
   }
   return a;
 }

@@ -16,7 +16,7 @@ struct Scanned {
 
 // The range of rises left by the samples before `next`, and the rows that set its two ends.
 struct Range {
-  Index next, low_row, high_row;
+  Index next, low_row = next, high_row = next;
   double mass = 0, sum = 0, low = -HUGE_VAL, high = HUGE_VAL;
 };
 
@@ -39,16 +39,44 @@ inline Scanned scan_singly(const Tube& tube, Anchor from, Range range) {
   }
 }
 
-inline Scanned scan(const WeightedTube& tube, Anchor from) {
-  return scan_singly(tube, from, {from.at, from.at, from.at});
+inline Scanned scan(const WeightedTube& tube, Anchor from, bool /*is_long*/) {
+  return scan_singly(tube, from, {from.at});
 }
 
-// The same a pack at a time, with one unpredictable branch for each plateau.
-inline Scanned scan(const UniformTube& tube, Anchor from) {
+// The range before the first pack that would empty it. Each lane keeps its own two ends, which is
+// cheaper than keeping them in order, but they take a while to merge.
+[[gnu::always_inline]] inline Range skim(const UniformTube& tube, Anchor from) {
   const double base = tube.b[from.at];
   const double down = -tube.width - from.force, up = tube.width - from.force;
   Pack mass = lane_counts(), sum{}, low = splat<Pack>(-HUGE_VAL), high = splat<Pack>(HUGE_VAL);
-  Index k = from.at, low_row = k, high_row = k;
+  Pack low_mass = splat<Pack>(1), high_mass = low_mass;  // up to the rows that set them
+  Index k = from.at;
+  for (; k + kLanes < tube.n; k += kLanes, mass += kLanes) {
+    const Pack own_sums = running_sum(load(tube.b + k) - base);
+    const Pack sums = sum + own_sums, share = 1 / mass;
+    const Pack least = (sums + down) * share, most = (sums + up) * share;
+    const Pack lows = max(least, low), highs = min(most, high);
+    if (lanes_below(highs, greatest_lane(lows))) break;
+    low_mass = select(least >= low, mass, low_mass);
+    high_mass = select(most <= high, mass, high_mass);
+    sum += splat_last(own_sums), low = lows, high = highs;
+  }
+  const Pack lowest = greatest_lane(low), highest = -greatest_lane(-high);
+  const auto row = [&](auto sets_it, Pack masses) {
+    return from.at - 1 + Index(greatest_lane(select(sets_it, masses, Pack{}))[0]);
+  };
+  const Index low_row = row(low == lowest, low_mass), high_row = row(high == highest, high_mass);
+  return {k, low_row, high_row, mass[0] - 1, sum[0], lowest[0], highest[0]};
+}
+
+// A pack at a time, with one unpredictable branch for each plateau.
+[[gnu::always_inline]] inline Scanned scan_packs(const UniformTube& tube, Anchor from,
+                                                 Range first) {
+  const double base = tube.b[from.at];
+  const double down = -tube.width - from.force, up = tube.width - from.force;
+  Pack mass = first.mass + lane_counts(), sum = splat<Pack>(first.sum);
+  Pack low = splat<Pack>(first.low), high = splat<Pack>(first.high);
+  Index k = first.next, low_row = first.low_row, high_row = first.high_row;
   const auto latest = [&k](unsigned lanes, Index otherwise) {
     const Index row = k + std::bit_width(lanes | 1) - 1;
     return otherwise + ((row - otherwise) & -Index(lanes != 0));
@@ -74,6 +102,10 @@ inline Scanned scan(const UniformTube& tube, Anchor from) {
     sum = splat_last(sums), low = splat_last(lows), high = splat_last(highs);
   }
   return scan_singly(tube, from, {k, low_row, high_row, mass[0] - 1, sum[0], low[0], high[0]});
+}
+
+[[gnu::always_inline]] inline Scanned scan(const UniformTube& tube, Anchor from, bool is_long) {
+  return is_long ? scan_packs(tube, from, skim(tube, from)) : scan_packs(tube, from, {from.at});
 }
 
 }  // namespace opreg::chain

@@ -19,6 +19,7 @@ void pull_taut(const Tube& tube, Writer& writer) {
   constexpr Index kClimbDebt = 2, kFunnelDebt = 12;  // in lengths of the latest scan
   constexpr Index kStaircase = 8;                    // steps in one direction
   constexpr Index kMemory = 16, kBriefScan = 4;      // the scans averaged, and a short average
+  constexpr Index kLongScan = 16;                    // an average at which skimming pays
   constexpr Index kClimbReach = 4096, kPollEvery = 1 << 16;  // in samples
 
   Index debt = 0, next_poll = kPollEvery;
@@ -31,7 +32,7 @@ void pull_taut(const Tube& tube, Writer& writer) {
   PoolStack pools;
   for (Index steps = 0, recent_reads = kMemory * kBriefScan; writer.anchor().at < tube.n;) {
     const Anchor from = writer.anchor();
-    const auto [plateau, horizon] = scan(tube, from);
+    const auto [plateau, horizon] = scan(tube, from, recent_reads > kMemory * kLongScan);
     writer.write(plateau);
     charge(from.at, horizon);
     if (plateau.end >= tube.n - 1) continue;
