@@ -41,7 +41,7 @@ constexpr double kPlainNullity = 1e22;
 
 template <class Real>
 void require_memory(const Band& band, Index positions, double limit) {
-  const int of_real = 2 * band.width + 8 + 7 * band.depth, of_double = 8 + 17 * band.depth;
+  const int of_real = 2 * band.width + 8 + 7 * band.depth, of_double = 8 + 19 * band.depth;
   const double bytes = double(positions) * (of_real * sizeof(Real) / kLanes + of_double * 8);
   if (bytes > limit) throw TooLarge{bytes};
 }

@@ -127,7 +127,8 @@ class InteriorPoint {
 
   struct Bound {
     Lane slack, multiplier;
-    Lane change;  // by turns the slack's predicted share, τ/s, and the multiplier's step
+    Lane per_slack;  // 1/s, which every pass needs
+    Lane change;     // by turns the slack's predicted share, τ/s, and the multiplier's step
   };
   struct Row {
     Bound upper, lower;
@@ -214,8 +215,9 @@ class InteriorPoint {
       Row& row = rows_[i];
       change(i, row);
       Lane theta = least_theta * theta_scale[i];
-      for_bounds(row, [&](const Bound& bound, double) {
-        theta += bound.multiplier * rough_reciprocal(bound.slack);
+      for_bounds(row, [&](Bound& bound, double) {
+        bound.per_slack = rough_reciprocal(bound.slack);
+        theta += bound.multiplier * bound.per_slack;
         gap += Ends::if_finite(bound.slack, bound.multiplier * bound.slack);
       });
       theta_[i] = theta;
@@ -239,7 +241,7 @@ class InteriorPoint {
       const Lane change = rounded(step[i]);
       step_energy += theta_scale[i] * change * change;
       for_bounds(row, [&](Bound& bound, double side) {
-        const Lane t = bound.change = side * change * rough_reciprocal(bound.slack);
+        const Lane t = bound.change = side * change * bound.per_slack;
         highest = max(highest, t);
         lowest = min(lowest, t);
         curvature += bound.multiplier * side * change * (1 - t);
@@ -265,7 +267,7 @@ class InteriorPoint {
       for_bounds(rows_[i], [&](Bound& bound, double side) {
         // τ also makes up for the product ΔmΔs that the linearisation dropped.
         const Lane t = bound.change;
-        bound.change = centring * rough_reciprocal(bound.slack) + bound.multiplier * t * (t - 1);
+        bound.change = centring * bound.per_slack + bound.multiplier * t * (t - 1);
         target += side * bound.change;
       });
       target_[i] = target;
@@ -278,7 +280,7 @@ class InteriorPoint {
     for (Index i = 0; i < std::ssize(rows_); ++i) {
       Lane share{};
       for_bounds(rows_[i], [&](Bound& bound, double side) {
-        const Lane t = side * rounded(step[i]) * rough_reciprocal(bound.slack);
+        const Lane t = side * rounded(step[i]) * bound.per_slack;
         bound.change += bound.multiplier * (t - 1);
         const Lane of_multiplier = -bound.change * rough_reciprocal(bound.multiplier);
         share = max(share, max(t, Ends::if_finite(bound.slack, of_multiplier)));
