@@ -105,9 +105,9 @@ def denoise(
     array([0., 1., 2., 3.])
     """
     values = open_values(b, "b")
-    options = lam, mode, solver, sigma, axis, n_jobs, progress, loss, constraints, channel_axis, tol
+    options = mode, solver, sigma, axis, n_jobs, progress, loss, constraints, channel_axis, tol
     call = plan_call(b, values.shape, operator, operator_params, bounds, options)
-    return call.run(b, values, weights)
+    return call.run(b, values, weights, lam)
 
 
 def solve(

@@ -43,6 +43,11 @@ class Method:
     settings: Settings
     terms: Terms | None
 
+    def at(self, lam: float | str) -> "Method":
+        """With this λ or rule, which has been checked."""
+        rule, lam = (lam, 0.0) if isinstance(lam, str) else (None, lam)
+        return Method(self.operator, lam, rule, self.mode, self.sigma, self.settings, self.terms)
+
     def problem(self, rows: Rows) -> Problem:
         """Of all the rows. Its λ is 0 while a rule has yet to choose one."""
         if rows.labels is not None:
@@ -71,7 +76,7 @@ def check_method(
     shape: Shape, operator: Any, params: Any, lam: Any, options: Options, channels: bool = False
 ) -> Method:
     """With `channels`, the first axis of `shape` counts them."""
-    lam = _check_lam(lam)
+    lam = check_lam(lam)
     if channels:
         operator = across_channels(as_operator(operator, shape[1:], params), shape[0])
     else:
@@ -82,8 +87,7 @@ def check_method(
     if mode != "analysis":
         require_ungrouped(operator, "mode='synthesis'")
         mode = simplest_mode(operator, mode)
-    rule, lam = (lam, 0.0) if isinstance(lam, str) else (None, lam)
-    return Method(operator, lam, rule, mode, sigma, settings, terms)
+    return Method(operator, 0.0, None, mode, sigma, settings, terms).at(lam)
 
 
 def check_options(
@@ -110,7 +114,7 @@ def check_tol(tol: Any) -> float | None:
     return tol
 
 
-def _check_lam(lam: Any) -> float | str:
+def check_lam(lam: Any) -> float | str:
     if not isinstance(lam, str):
         return non_negative_number(lam, "lam")
     if lam not in RULES:

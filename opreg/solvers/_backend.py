@@ -44,11 +44,13 @@ class Candidate(NamedTuple):
     state: Any = None  # whatever else the back end wants to find in a start
 
 
+_new = tuple.__new__  # a named tuple's own constructor is thrice as slow
+
+
 def from_kernel(solved: tuple) -> Candidate:
     """For what `solve_signals` in native/bindings/batch.hpp returns."""
     x, coef, dual, steps, verdict = solved
-    new = tuple.__new__  # a named tuple's own constructor is thrice as slow
-    return new(Candidate, (x, coef, dual, steps, new(Verdict, verdict), None, None, None, None))
+    return _new(Candidate, (x, coef, dual, steps, _new(Verdict, verdict), None, None, None, None))
 
 
 @dataclass(frozen=True, slots=True)
