@@ -184,8 +184,9 @@ class DualForm {
       step[length + c] = rotated(step[c], 1);
       point.x[c] += step[c];
     });
+    // Two short chains of dependence overlap better than one long one.
+    for (Index j = width; j < length; ++j) step[j] = -inverse_mass[j] * force(j);
     for (Index j = width; j < length + width; ++j) {
-      if (j < length) step[j] = -inverse_mass[j] * force(j);
       point.x[j] += step[j];
       point.activity[j - width] += d_.row_product(j - width, width, step + j - width);
     }

@@ -66,6 +66,7 @@ class BandSolver::Sweep {
   Progress solve(const double* b, const double* weights, double lam, const Answer& answer) {
     answer_ = answer;
     progress_ = {};
+    has_point_ = answer.warm;
     const auto [lowest, highest] = range_of(b, band_.columns);
     const double size = std::max(-lowest, highest);
     std::fill_n(answer.coef, band_.rows, 0.0);
@@ -208,7 +209,9 @@ class BandSolver::Sweep {
   bool solve_window(Index first, Index count, bool warm) {
     if (is_whole(count)) progress_ = {progress_.iterations};  // it supersedes all the others
     require_memory<Pack>(band_, count, memory_limit_);
-    window_.load(problem_, first, count, answer_.x, answer_.dual);
+    window_.load(problem_, first, count, has_point_ ? answer_.x : nullptr,
+                 has_point_ ? answer_.dual : nullptr);
+    has_point_ = true;
     if (run(fast_, warm, false)) return true;
     require_memory<DoubleDouble<Pack>>(band_, count, memory_limit_);
     fast_.reset();
@@ -243,6 +246,7 @@ class BandSolver::Sweep {
   double memory_limit_, largest_tap_;
   BandProblem problem_;
   Answer answer_{};
+  bool has_point_ = false;  // if not, x is still b and the dual 0
   Window window_;
   std::optional<Engine<Pack>> fast_;
   std::optional<Engine<DoubleDouble<Pack>>> precise_;

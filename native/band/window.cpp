@@ -29,7 +29,7 @@ void Window::load(const BandProblem& problem, Index first, Index count, const do
     cut.start[lane] = next;
     cut.held[lane] = d.length - (lane < short_lanes);
   }
-  load_columns(problem, cut, x ? x : problem.b);
+  load_columns(problem, cut, x);
   load_rows(band, cut, dual);
   outside_adjoint.assign(d.columns(), Pack{});
   if (dual && !d.ring) load_outside(band, cut, dual);
@@ -45,7 +45,7 @@ void Window::load_columns(const BandProblem& problem, const Cut& cut, const doub
     const PackBits position = cut.start + k;
     sample[k] = k < cut.held && position < cut.end + band.width ? band.columns_at(position) : -1;
     b[k] = gather(problem.b, sample[k]);
-    start[k] = gather(x, sample[k]);
+    start[k] = x ? gather(x, sample[k]) : b[k];
     mass[k] = !problem.weights ? unit_mass
                                : select(sample[k] < 0, splat<Pack>(soft_mass),
                                         unit_mass * gather(problem.weights, sample[k]));

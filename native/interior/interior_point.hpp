@@ -222,7 +222,10 @@ class InteriorPoint {
       });
       theta_[i] = theta;
       penalty += intervals_.cost(i, row.upper.multiplier - row.lower.multiplier);
-      condition = max(condition, theta_scale[i] * rough_reciprocal(theta));
+    }
+    // In the loop above, this division would wait for two others.
+    for (Index i = 0; i < std::ssize(rows_); ++i) {
+      condition = max(condition, theta_scale[i] * rough_reciprocal(theta_[i]));
     }
     gap_ = sum_of(gap);
     penalty_ = sum_of(penalty);

@@ -71,7 +71,7 @@ def observed_count(problem: Problem) -> int:
 
 def channels_of(problem: Problem) -> list[Problem]:
     """Each channel alone. There are none unless the operator was made across channels."""
-    structure = structure_of(problem.operator)
+    structure = problem.structure
     if structure.definition.channels is None:
         return []
     count, definition = structure.definition.channels

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from opreg._support.types import EPSILON, Floats, PerSignal
-from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate, Verdict, from_kernel
 from opreg.solvers._certificate.judge import is_exact, verdict_beside
 from opreg.solvers._certificate.stored import StoredPair
@@ -71,7 +70,7 @@ def with_stored_gap(problem: Problem, answer: Answer) -> Answer:
     x, coef, dual, _, verdict, *_ = answer.found
     if verdict is not None and np.isfinite(verdict.gap):
         return answer
-    activity = coef if problem.mode == "synthesis" else structure_of(problem.operator).apply(x)
+    activity = coef if problem.mode == "synthesis" else problem.structure.apply(x)
     with np.errstate(all="ignore"):
         verdict = StoredPair(problem, x, dual, activity).unproven()
     return Answer(answer.found._replace(verdict=verdict), False, answer.solver)

@@ -6,7 +6,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from opreg._support.types import EPSILON, Flags
 from opreg._support.warnings import warn
-from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate
 from opreg.solvers._certificate.stored import StoredPair
 from opreg.solvers._face.movable import movable_samples
@@ -42,7 +41,7 @@ def _least_norm(problem: Problem, found: Candidate, at_bound: Flags) -> Candidat
     gives a problem of the engine's own form whose solution is the one sought.
     """
     assert problem.weights is not None
-    structure = structure_of(problem.operator)
+    structure = problem.structure
     missing = problem.weights == 0
     if structure.matrix_free and pins_by_products(structure, ~at_bound, missing):
         return found

@@ -1,7 +1,6 @@
 """The end of the path: the least λ at which the penalty vanishes, and the signal there."""
 
 from opreg._support.types import Floats
-from opreg.operators import structure_of
 from opreg.solvers._face.rank import has_independent_rows
 from opreg.solvers._groups.lam_max import grouped_lam_max
 from opreg.solvers._losses.lam_max import lam_max_under_loss
@@ -18,7 +17,7 @@ _DUAL_ROUNDING, _REFINING_SOLVERS = 1e-13, ("knots", "band", "sparse")
 
 def lam_max(problem: Problem) -> float:
     """min ‖u‖∞ over the dual solutions u = λy of the fit from ker D; `problem.lam` is ignored."""
-    if structure_of(problem.operator).grouping is not None:
+    if problem.structure.grouping is not None:
         return grouped_lam_max(problem)
     if problem.extensions:
         return lam_max_under_loss(problem, _checked)
@@ -34,7 +33,7 @@ def lam_max(problem: Problem) -> float:
     force = (problem.b - end.x) * (1.0 if problem.weights is None else problem.weights)
 
     def ratio(x: Floats) -> float:
-        penalty = abs(structure_of(problem.operator).apply(x - end.x)).sum()
+        penalty = abs(problem.structure.apply(x - end.x)).sum()
         return float(force @ (x - end.x) / penalty) if penalty else 0.0
 
     lam = min(ratio(problem.b), upper)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._backends import chain, identity, knots
 from opreg.solvers._backends.choice import choose
@@ -28,7 +27,7 @@ def plan_for(problem: Problem, solver: str) -> Plan:
     )
     if is_special or ((at_zero := problem.lam == 0.0) is not False and for_any(at_zero)):
         return _make_plan(problem, solver)
-    plans: dict[tuple, Plan] = structure_of(problem.operator).remember("plans", dict)
+    plans: dict[tuple, Plan] = problem.structure.remember("plans", dict)
     key = solver, problem.mode
     return plans.get(key) or plans.setdefault(key, _make_plan(problem, solver))
 
@@ -55,7 +54,7 @@ def _make_plan(problem: Problem, solver: str) -> Plan:
 
 def _sees_rounded_taps(problem: Problem, backend: Backend) -> bool:
     """Whether it would solve for a trend's matrix, which differs from the trend's definition."""
-    trend = structure_of(problem.operator).trend
+    trend = problem.structure.trend
     knows_definition = backend is knots.BACKEND or backend is chain.BACKEND
     return trend is not None and not trend.has_exact_taps and not knows_definition
 

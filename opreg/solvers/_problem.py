@@ -8,7 +8,7 @@ from typing import Any
 
 from opreg._support.native import core
 from opreg._support.types import Floats, Mode, PerSignal
-from opreg.operators import Operator, structure_of
+from opreg.operators import Operator, Structure, structure_of
 from opreg.solvers._loss import Repeats
 
 
@@ -35,12 +35,13 @@ class Problem:
     bounds: tuple[float, float] | None = None  # on x; an open end is infinite
     constraints: tuple[str, ...] = ()
     repeats: Repeats | None = None  # tied observations, under a loss that cannot merge them
+    structure: Structure = field(init=False)  # of the operator
     is_batch: bool = field(init=False)
 
     def __post_init__(self) -> None:
         if not self.extent:
             self.extent = core.extent(self.b)
-        self.is_batch = self.b.ndim > 1
+        self.structure, self.is_batch = structure_of(self.operator), self.b.ndim > 1
 
     @property
     def count(self) -> int:
@@ -54,7 +55,7 @@ class Problem:
     def extensions(self) -> set[str]:
         """What it has beyond the plain problem, which only some back ends take."""
         has = {"loss": self.loss, "bounds": self.bounds, "constraints": self.constraints}
-        has["groups"] = structure_of(self.operator).grouping is not None
+        has["groups"] = self.structure.grouping is not None
         return {name for name, value in has.items() if value}
 
     def signals(self, which: int | slice) -> Problem:

@@ -10,7 +10,6 @@ from scipy import fft, ndimage
 
 from opreg._selection.series import ROUNDING, channels_of, series_of, trend_of
 from opreg._support.types import Flags, Floats, Shape
-from opreg.operators import structure_of
 from opreg.solvers import Problem
 
 NORMAL_MEDIAN = 0.67449  # of |z|, for a standard normal z
@@ -194,7 +193,7 @@ def _operator_rows(problem: Problem, variance: Floats, floor: float) -> Floats:
             series = series._replace(weights=series.weights / series.weights.max())
         contrasts = _without_rounding(series.curvature(), floor)
         return contrasts if problem.weights is not None else thinned(contrasts)
-    structure = structure_of(problem.operator)
+    structure = problem.structure
     if structure.matrix_free or structure.grouping is not None or structure.chain is not None:
         return np.empty(0)
     d = structure.csr

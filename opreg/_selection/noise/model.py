@@ -23,7 +23,6 @@ from opreg._selection.series import (
     series_of,
 )
 from opreg._support.types import Floats, Shape
-from opreg.operators import structure_of
 from opreg.solvers import Problem
 
 _LEAST_SAMPLES = 80  # fewer say nothing of the noise but its level
@@ -113,7 +112,7 @@ def _joined(channels: list[Problem], noises: list[Noise]) -> Noise:
 
 
 def _diagnose_series(problem: Problem, level: float) -> Noise:
-    recipe = structure_of(problem.operator).definition.recipe
+    recipe = problem.structure.definition.recipe
     family = recipe and recipe.family
     series, unit = series_of(problem), float(np.ptp(problem.b))
     if not unit or series.values.size < _LEAST_SAMPLES or family == "graph":

@@ -2,19 +2,18 @@
 
 from opreg._support.memory import within_memory
 from opreg._support.native import core
-from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings, from_kernel
 from opreg.solvers._problem import Problem
 
 
 def _objection(problem: Problem) -> str | None:
-    if structure_of(problem.operator).band is None:
+    if problem.structure.band is None:
         return "the operator is not a narrow band"
     return None
 
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
-    band = structure_of(problem.operator).band
+    band = problem.structure.band
     signals = problem.b, problem.lam, problem.weights
     guess = None if start is None else (start.x, start.dual)
     x_only = settings.x_only and (problem.is_batch or problem.weights is None)

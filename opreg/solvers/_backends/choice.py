@@ -1,6 +1,5 @@
 """The list of back ends, and the choice among them."""
 
-from opreg.operators import structure_of
 from opreg.solvers._backend import Backend
 from opreg.solvers._backends import band, chain, di, groups, intervals, knots, maxflow, sparse
 from opreg.solvers._backends.first_order import admm, pdhg
@@ -39,7 +38,7 @@ def can_be_finished(problem: Problem, backend: Backend) -> bool:
     return (
         not is_plain_transform
         or problem.b.size <= _LONGEST_FACTORED_TRANSFORM
-        or not structure_of(problem.operator).matrix_free
+        or not problem.structure.matrix_free
     )
 
 

@@ -32,7 +32,7 @@ def _objection(problem: Problem) -> str | None:
 
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
-    structure = structure_of(problem.operator)
+    structure = problem.structure
     banded = (
         problem.mode == "analysis"
         and not (problem.has_missing or structure.matrix_free)
@@ -43,7 +43,7 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
 
 
 def _on_band(problem: Problem, guess: _Guess) -> Candidate:
-    d = structure_of(problem.operator).csr
+    d = problem.structure.csr
     coef, dual, x, objective, time = core.di_banded(
         d, problem.b, problem.weights, problem.lam, _TIE, guess
     )

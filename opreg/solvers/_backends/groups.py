@@ -3,7 +3,6 @@
 import numpy as np
 
 from opreg._support.types import Floats
-from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings, Verdict
 from opreg.solvers._groups.data import DEFAULT_TOL
 from opreg.solvers._groups.denoising import Denoising, within_range
@@ -18,13 +17,13 @@ _PROBED_SAMPLES, _MOST_PROBES = 1 << 15, 16  # a short signal takes several prob
 
 
 def _objection(problem: Problem) -> str | None:
-    if structure_of(problem.operator).grouping is None:
+    if problem.structure.grouping is None:
         return "the operator has no groups, and so has an exact solver"
     return None
 
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
-    structure, tol = structure_of(problem.operator), settings.tol or DEFAULT_TOL
+    structure, tol = problem.structure, settings.tol or DEFAULT_TOL
     penalty = SharedChanges.of(structure) or penalty_of(structure)
     lam = float(problem.lam)
     units = Units(problem.b, problem.weights, lam, problem.bounds, penalty)

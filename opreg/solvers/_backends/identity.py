@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings, Verdict
 from opreg.solvers._problem import Problem
 
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
-    coef = structure_of(problem.operator).apply(problem.b)
+    coef = problem.structure.apply(problem.b)
     verdict = Verdict(float(abs(coef).sum()), 0.0, 0.0)
     return Candidate(problem.b.copy(), coef, np.sign(coef), 0, verdict=verdict)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from opreg._support.types import EPSILON, Floats
-from opreg.operators import Operator, structure_of
+from opreg.operators import Operator
 from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._face.rank import nullity
 from opreg.solvers._loss import Likelihood
@@ -134,7 +134,7 @@ def _likelihood(
 
 def _degrees_of_freedom(problem: Problem, found: Candidate, settings: Settings) -> int:
     """The dimension of the face on which the penalty's zeros and the tight constraints hold."""
-    model, structure = Model.of(problem), structure_of(problem.operator)
+    model, structure = Model.of(problem), problem.structure
     held = {m: on for m, on in (found.state.held if found.state else {}).items() if on.any()}
     support = found.coef != 0 if model.lam else np.ones(structure.shape[0], bool)
     observed = np.bincount(model.seen.sample, minlength=model.n) > 0

@@ -8,7 +8,6 @@ import numpy as np
 from opreg._support.memory import within_memory
 from opreg._support.native import core
 from opreg._support.types import Flags, Floats
-from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings, Verdict, from_kernel
 from opreg.solvers._backends import band
 from opreg.solvers._certificate.judge import is_exact
@@ -24,7 +23,7 @@ _LONG_STRETCH = 64  # missing samples
 
 
 def _objection(problem: Problem) -> str | None:
-    if structure_of(problem.operator).trend is None:
+    if problem.structure.trend is None:
         return "the operator is not a trend with open ends, or a plain difference"
     return None
 
@@ -72,7 +71,7 @@ def _with_dense_signals(
 
 def _is_hard_in_sample_space(problem: Problem) -> bool:
     """Close positions and long missing stretches cost the band solver more than dense knots do."""
-    structure = structure_of(problem.operator)
+    structure = problem.structure
     trend, weights = structure.trend, problem.weights
     assert trend is not None
 
@@ -90,12 +89,12 @@ def _has_close_positions(t: Floats) -> bool:
 
 
 def _suits_band(problem: Problem) -> bool:
-    return band.BACKEND.objection(problem) is None and not for_any(ModerateLam.is_needed(problem))
+    return problem.structure.band is not None and not for_any(ModerateLam.is_needed(problem))
 
 
 def _band_has_last_word(problem: Problem) -> bool:
     """Otherwise it solves for rounded taps, or does not choose the fill."""
-    trend = structure_of(problem.operator).trend
+    trend = problem.structure.trend
     return trend is not None and trend.has_exact_taps and not problem.has_missing
 
 

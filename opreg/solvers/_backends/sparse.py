@@ -22,7 +22,7 @@ _FIRM, _LIGHT, _LONG = 1.0, 1e-6, 1000
 
 
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
-    d, b = structure_of(problem.operator).csr, problem.b
+    d, b = problem.structure.csr, problem.b
     if not d.nnz or not b.any():
         zeros = np.zeros(d.shape[0])
         return Candidate(b.copy(), zeros, zeros.copy(), 0, Verdict(0.0, 0.0, 0.0))
@@ -40,7 +40,7 @@ def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Can
 
 
 def _ways_to_pose(problem: Problem, mass: Floats) -> Iterator[Saddle]:
-    structure, b = structure_of(problem.operator), problem.b
+    structure, b = problem.structure, problem.b
     d, relation = structure.csr, ring_relation(structure)
     if problem.mode == "analysis":
         # The least singular values of differences are real, however small.

@@ -9,7 +9,7 @@ from math import inf
 import numpy as np
 
 from opreg._support.types import EPSILON, Floats
-from opreg.operators import reciprocal, structure_of
+from opreg.operators import reciprocal
 from opreg.solvers._backend import Verdict
 from opreg.solvers._face.products import adjoint_sizes, column_sizes, row_sizes
 from opreg.solvers._problem import Problem
@@ -22,7 +22,7 @@ class StoredPair:
     def __init__(self, problem: Problem, x: Floats, y: Floats, activity: Floats) -> None:
         """`activity` is Dx."""
         self.problem, self.x, self.y, self.activity = problem, x, y, activity
-        self.structure = structure_of(problem.operator)
+        self.structure = problem.structure
         lam, weights = float(problem.lam), problem.weights
         change = x - problem.b
         force = change if weights is None else weights * change

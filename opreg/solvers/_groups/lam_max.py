@@ -6,7 +6,6 @@ from math import sqrt
 
 import numpy as np
 
-from opreg.operators import structure_of
 from opreg.solvers._groups.denoising import first_step
 from opreg.solvers._groups.flat import FlatFit
 from opreg.solvers._groups.iteration import Iteration
@@ -25,7 +24,7 @@ def grouped_lam_max(problem: Problem) -> float:
     Any such u bounds it from above, and any x from below, by force·x over its penalty. Iterating
     at a λ between the bounds gives both.
     """
-    penalty = penalty_of(structure_of(problem.operator))
+    penalty = penalty_of(problem.structure)
     units = Units(problem.b, problem.weights, 1.0, None, penalty)
     flat = FlatFit(penalty, units.data)
     x, y = units.data.b.copy(), np.zeros(penalty.rows)

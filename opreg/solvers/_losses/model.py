@@ -11,7 +11,7 @@ from scipy import sparse
 
 from opreg._support.native import core
 from opreg._support.types import EPSILON, Flags, Floats
-from opreg.operators import Structure, structure_of
+from opreg.operators import Structure
 from opreg.solvers._backend import Verdict
 from opreg.solvers._certificate.judge import tolerance
 from opreg.solvers._loss import SHAPES, Loss, PiecewiseLoss
@@ -59,7 +59,7 @@ class Model(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> Model:
-        structure, seen = structure_of(problem.operator), Observations.of(problem)
+        structure, seen = problem.structure, Observations.of(problem)
         bounds = problem.bounds or OPEN
         return cls(structure, float(problem.lam), seen, problem.loss, bounds, problem.constraints)
 

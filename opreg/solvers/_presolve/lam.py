@@ -4,7 +4,6 @@ import numpy as np
 
 from opreg._support.native import core
 from opreg._support.types import PerSignal
-from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate, Verdict
 from opreg.solvers._presolve.step import Step
 from opreg.solvers._problem import Problem
@@ -79,7 +78,7 @@ def stand_ins(lam: float, unit: float) -> list[float]:
 
 def natural_unit(problem: Problem) -> PerSignal:
     """The λ at which the largest entry of D moves the heaviest sample by the size of b."""
-    structure = structure_of(problem.operator)
+    structure = problem.structure
     entry = structure.remember(
         "largest entry", lambda: float(abs(structure.csr.data).max(initial=0)) or 1.0
     )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from opreg._support.types import Floats, PerSignal
-from opreg.operators import Structure, structure_of
+from opreg.operators import Structure
 from opreg.solvers._backend import Candidate
 from opreg.solvers._presolve.step import Step
 from opreg.solvers._problem import Problem, for_any
@@ -43,7 +43,7 @@ class Offset(Step):
 
 
 def _is_far_from_zero(problem: Problem) -> PerSignal:
-    structure = structure_of(problem.operator)
+    structure = problem.structure
     harmless = structure.remember("harmless level", lambda: _harmless_level(structure))
     low, high, peak = problem.extent
     return high - low < peak / (1 + harmless)

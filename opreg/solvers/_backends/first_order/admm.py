@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from opreg._support.config import require_memory
 from opreg._support.types import Floats
-from opreg.operators import Structure, structure_of
+from opreg.operators import Structure
 from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._backends.first_order.iteration import Iterates, operator_norm, run
 from opreg.solvers._problem import Problem
@@ -21,7 +21,7 @@ _CG_ACCURACY = 1e-6  # of the change in x, so that it does not limit the accurac
 
 
 def _iterates(problem: Problem, start: Candidate | None) -> Iterates:
-    structure, b = structure_of(problem.operator), problem.b
+    structure, b = problem.structure, problem.b
     weights = np.ones_like(b) if problem.weights is None else problem.weights
     typical = float(weights.mean())
     stiffness = _PENALTY * typical / operator_norm(structure) ** 2  # ηλ

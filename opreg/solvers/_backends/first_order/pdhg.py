@@ -4,14 +4,13 @@ from math import sqrt
 
 import numpy as np
 
-from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._backends.first_order.iteration import Iterates, operator_norm, run
 from opreg.solvers._problem import Problem
 
 
 def _iterates(problem: Problem, start: Candidate | None) -> Iterates:
-    structure, b = structure_of(problem.operator), problem.b
+    structure, b = problem.structure, problem.b
     weights = np.float64(1) if problem.weights is None else problem.weights
     x, y = (b, np.zeros(structure.shape[0])) if start is None else (start.x, start.dual)
     # The paper's τ = σ = 1/‖D‖ suits data of unit spread, so the steps are taken in that unit.

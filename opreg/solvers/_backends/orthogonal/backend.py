@@ -7,7 +7,6 @@ error of filters that are not quite orthogonal.
 import numpy as np
 
 from opreg._support.types import EPSILON
-from opreg.operators import structure_of
 from opreg.solvers._backend import Backend, Candidate, Settings
 from opreg.solvers._backends.orthogonal.certificate import activity_of, certify_orthogonal
 from opreg.solvers._backends.orthogonal.dual import OrthogonalDual
@@ -22,7 +21,7 @@ _MOST_ROUNDS = 15
 
 
 def _objection(problem: Problem) -> str | None:
-    structure = structure_of(problem.operator)
+    structure = problem.structure
     weighted = _has_unequal_weights(problem)
     if weighted and (problem.b.size <= _SHORT or structure.band is not None):
         return (
@@ -43,7 +42,7 @@ def _has_unequal_weights(problem: Problem) -> bool:
 def _solve(problem: Problem, start: Candidate | None, settings: Settings) -> Candidate:
     if _has_unequal_weights(problem):
         return solve_weighted(problem, start)
-    structure, b, weights = structure_of(problem.operator), problem.b, problem.weights
+    structure, b, weights = problem.structure, problem.b, problem.weights
     dual = OrthogonalDual(structure, problem.lam / (1.0 if weights is None else float(weights[0])))
     x, dx, last_gap = b, activity_of(structure, b), np.inf
     for rounds in range(1, _MOST_ROUNDS + 1):

@@ -14,7 +14,6 @@ from collections.abc import Callable
 import numpy as np
 
 from opreg._support.types import EPSILON, Floats
-from opreg.operators import structure_of
 from opreg.solvers._backend import Candidate
 from opreg.solvers._backends.orthogonal.certificate import activity_of, certify_orthogonal
 from opreg.solvers._backends.orthogonal.dual import OrthogonalDual
@@ -31,7 +30,7 @@ _LONGEST_REACH = 10  # times the last advance, before the minimum is bracketed
 
 def solve_weighted(problem: Problem, start: Candidate | None) -> Candidate:
     """Each round starts from Dx afresh, and so removes the rounding of the one before."""
-    structure, b, weights = structure_of(problem.operator), problem.b, problem.weights
+    structure, b, weights = problem.structure, problem.b, problem.weights
     assert weights is not None
     heaviest = float(weights.max())
     dual = OrthogonalDual(structure, problem.lam / heaviest)
