@@ -44,6 +44,16 @@ def resolves(fit: Solution) -> bool:
     return _BINS_PER_KNOT * knots.size < fit.x.size and not (np.diff(knots)[reversals] <= 2).any()
 
 
+def leaves_signal(problem: Problem, binned: Problem, fit: Solution) -> bool:
+    """Whether the bins' residuals are louder than independent noise in the samples would make them.
+    A short burst of oscillation then passed for noise among the bins."""
+    series = series_of(problem)
+    unit = float(np.ptp(series.values)) or 1.0
+    squares = np.square((binned.b - fit.x) / unit)
+    energy = float(np.mean(squares if binned.weights is None else binned.weights * squares))
+    return energy > _HUMP * _loudness(series, unit)
+
+
 def _loudness(series: Series, unit: float) -> float:
     contrasts = series.curvature() / unit
     return float(contrasts @ contrasts / contrasts.size)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opreg._selection.coarse import coarsened, resolves
+from opreg._selection.coarse import coarsened, leaves_signal, resolves
 from opreg._selection.noise import Noise, diagnose, has_ties
 from opreg._selection.risk import SEED, Stein
 from opreg._selection.scale import noise_threshold
@@ -108,7 +108,11 @@ def automatically(problems: list[Problem], noises: list[Noise], shape: Shape) ->
     if not any(noise.sigma for noise in coarse_noises) or len(set(shapes)) > 1:
         return _by_least_risk(problems, noises, shape, _guess(problems, noises))
     choice = _by_least_risk(coarse, coarse_noises, shapes[0], _guess(coarse, coarse_noises))
-    if all(resolves(solve(problem._replace(lam=choice.lam))) for problem in coarse):
+    fits = [solve(binned._replace(lam=choice.lam)) for binned in coarse]
+    for problem, noise, binned, fit in zip(problems, noises, coarse, fits, strict=True):
+        if noise.correlation is None and leaves_signal(problem, binned, fit):
+            return _by_least_risk(problems, noises, shape, _guess(problems, noises))
+    if all(map(resolves, fits)):
         return choice._replace(rule=_rule_for(noises))
     return _by_least_risk(problems, noises, shape, choice.lam)
 

@@ -232,6 +232,13 @@ def test_bins_do_not_hide_a_fast_oscillation():
     assert rms(opreg.denoise(b, "trend") - truth) < 0.2
 
 
+def test_bins_do_not_hide_a_short_burst_of_oscillation():
+    i = np.arange(200_000)
+    truth = np.sin(i / 40) * (abs(i - 100_000) < 2000)
+    b = truth + 0.05 * np.random.default_rng(0).standard_normal(i.size)
+    assert rms(opreg.denoise(b, "trend") - truth) < 0.01
+
+
 def test_an_inexact_solve_in_the_search_warns(monkeypatch):
     b, solve = noisy_case("white", "tv", 200, 0)[0], risk.solve
     expected = opreg.denoise(b)
