@@ -10,6 +10,8 @@
 #include <unordered_set>
 
 #include "knots/search.hpp"
+#include "knots/solver.hpp"
+#include "knots/windows.hpp"
 
 namespace opreg::knots {
 
@@ -20,11 +22,11 @@ class ActiveSet {
 
   explicit ActiveSet(Face<Real, Order>& face) : face_(face), search_(face) {}
 
-  // Adds these knots, and goes on until the search finds no more or stalls. False if there came to
-  // be more than `most_knots`; otherwise the face is solved.
-  bool descend(std::vector<Knot> entering, Index most_knots) {
+  // Adds these knots, and goes on until the search finds no more or stalls. The face is then
+  // solved, unless it ran into the limits.
+  Ending descend(std::vector<Knot> entering, Limits limits) {
     do {
-      if (face_.count() + std::ssize(entering) - 1 > most_knots) return false;
+      if (face_.count() + std::ssize(entering) - 1 > limits.most_knots) return Ending::kTooDense;
       face_.insert(entering);
       restore_signs();
       face_.find_costates();
@@ -40,8 +42,9 @@ class ActiveSet {
         ++stalls_, idle_ = 0, entering.clear();
         seen_.clear();
       }
+      if (limits.stops_creeping && is_creeping(entering)) return Ending::kCreeping;
     } while (!entering.empty());
-    return true;
+    return Ending::kSolved;
   }
 
   // A first stall may come of the search's rounding, so from then on the sweeps alone add knots.
@@ -51,8 +54,25 @@ class ActiveSet {
   static constexpr Index kFirstReach = 2;  // the fastest, measured
   // Rounds with no new least violation before the reach grows, and before a full reach gives up.
   static constexpr int kPatience = 8, kLastPatience = 400;
+  // Most problems end within two looks. A long piece is so many typical ones.
+  static constexpr Index kRoundsBetweenLooks = 12, kLongPiece = 24;
   // A step along an unobserved spline must dwarf every jump, and yet not drown them in rounding.
   static constexpr double kRayLength = 1e6;
+
+  // Knots multiply in the first rounds and then only move. They are creeping if they still grow
+  // with the rounds, and into a piece far longer than the rest.
+  bool is_creeping(std::span<const Knot> entering) {
+    if (++rounds_ % kRoundsBetweenLooks != 0) return false;
+    const Index before = std::exchange(earlier_count_, face_.count());
+    if (before == 0 || face_.count() < before + kRoundsBetweenLooks / 2) return false;
+    const std::vector<Knot> knots = face_.knots();
+    const Index longer = kLongPiece * typical_piece(knots, face_.samples());
+    return std::ranges::any_of(entering, [&](const Knot& knot) {
+      const auto next = std::ranges::upper_bound(knots, knot.site, {}, &Knot::site);
+      const Index end = next == knots.end() ? face_.samples().n : next->site;
+      return end - (next == knots.begin() ? 0 : next[-1].site) > longer;
+    });
+  }
 
   void restore_signs() {
     while (true) {
@@ -125,7 +145,7 @@ class ActiveSet {
 
   Face<Real, Order>& face_;
   Search<Real, Order> search_;
-  Index reach_ = kFirstReach;
+  Index reach_ = kFirstReach, rounds_ = 0, earlier_count_ = 0;
   int idle_ = 0, stalls_ = 0;
   double least_violation_ = kInfinity;
   std::unordered_set<std::uint64_t> seen_;

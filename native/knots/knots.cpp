@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "knots/solver.hpp"
+#include "knots/windows.hpp"
 
 namespace opreg::knots {
 namespace {
@@ -106,8 +107,8 @@ class Climb {
   Index steps = 0;
 
   Climb(const Problem& problem, const double* start, Output out, Resources resources)
-      : samples_(problem),
-        weights_(problem.weights),
+      : problem_(problem),
+        samples_(problem),
         out_(out),
         resources_(resources),
         knots_(knots_of(start, samples_)) {}
@@ -133,11 +134,20 @@ class Climb {
   // Nothing if there are too many knots.
   std::optional<Judgement> attempt(Index most_knots) {
     const auto solver = make_solver(precision_, samples_, resources_);
-    const bool finished = solver->minimise(knots_, 0, most_knots, out_);
+    const Ending ending = solver->minimise(knots_, 0, {most_knots, may_restart_}, out_);
     steps += solver->steps;
-    if (!finished) return {};
+    if (ending == Ending::kTooDense) return {};
+    if (ending == Ending::kCreeping) {
+      may_restart_ = false;
+      const Index piece = typical_piece(solver->knots(), samples_);
+      auto start = knots_of_windows(problem_, piece, most_knots / kOvershoot, out_, resources_);
+      if (!start) return {};
+      knots_ = std::move(*start);
+      return attempt(most_knots);
+    }
     record(*solver);
-    if (samples_.has_missing) tied_ = with_ties(knots_, solver->peaks(), samples_, weights_);
+    if (samples_.has_missing)
+      tied_ = with_ties(knots_, solver->peaks(), samples_, problem_.weights);
     return solver->judge();
   }
 
@@ -189,7 +199,7 @@ class Climb {
     for (double share = kFirstRidgeShare; share >= kLeastRidgeShare; share *= kRidgeShareStep) {
       if (share * least / largest < kLeastDoubleDoubleShare) precision_ = last_precision(samples_);
       const auto solver = make_solver(precision_, restricted, resources_);
-      solver->minimise(tied_, share * samples_.unit_bound / largest, kAnyNumber,
+      solver->minimise(tied_, share * samples_.unit_bound / largest, {},
                        {out_.x, nullptr, dual.data()});
       steps += solver->steps;
       record(*solver);
@@ -202,12 +212,13 @@ class Climb {
     return kInfinity;
   }
 
+  const Problem& problem_;
   Samples samples_;
-  const double* weights_;
   Output out_;
   Resources resources_;
   std::vector<Knot> knots_, tied_;
   Precision precision_ = Precision::kDouble;
+  bool may_restart_ = true;
 };
 
 }  // namespace

@@ -15,16 +15,16 @@ class SolverIn final : public Solver {
         tree_(samples, threads_),
         face_(tree_, resources.memory_limit) {}
 
-  bool minimise(std::vector<Knot> entering, double ridge, Index most_knots, Output out) override {
+  Ending minimise(std::vector<Knot> entering, double ridge, Limits limits, Output out) override {
     face_.ridge = ridge;
     ActiveSet<Real, Order> method(face_);
     do {
-      const bool finished = method.descend(std::move(entering), most_knots);
+      const Ending ending = method.descend(std::move(entering), limits);
       steps = method.steps;
-      if (!finished) return false;
+      if (ending != Ending::kSolved) return ending;
       entering = sweep_.emplace(face_, out.x, out.dual, threads_).violated();
     } while (!entering.empty() && !method.is_stuck());
-    return true;
+    return Ending::kSolved;
   }
 
   void solve_face(std::span<const Knot> knots, Output out) override {

@@ -19,14 +19,22 @@ struct Judgement : Evidence {
 
 enum class Precision { kDouble, kDoubleDouble, kQuadDouble };
 
+// Under a steady oscillation the worst row of a long piece is beside its end, so the knots *creep*
+// along it, a few in each round and in quadratic time.
+enum class Ending { kSolved, kTooDense, kCreeping };
+
+struct Limits {
+  Index most_knots = std::numeric_limits<Index>::max();
+  bool stops_creeping = false;
+};
+
 // What the driver asks of any precision and order.
 class Solver {
  public:
   virtual ~Solver() = default;
 
-  // Goes on from these knots to the minimiser, and writes x and the dual. False if it gave up
-  // because there were more than `most_knots`.
-  virtual bool minimise(std::vector<Knot> start, double ridge, Index most_knots, Output out) = 0;
+  // Goes on from these knots to the minimiser, and writes x and the dual.
+  virtual Ending minimise(std::vector<Knot> start, double ridge, Limits limits, Output out) = 0;
   // The same, but for the minimiser with exactly these knots and signs.
   virtual void solve_face(std::span<const Knot> knots, Output out) = 0;
 

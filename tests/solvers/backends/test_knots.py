@@ -224,3 +224,30 @@ def test_the_certificate_rejects_spoiled_answers(spacing, lam, offset):
         error = knots.certify(problem, x, coef).error
         assert error >= 0.8 * distance
         assert error == np.inf or np.array_equal(np.sign(coef), np.sign(found.coef))
+
+
+def seasonal(n, uneven):
+    random = np.random.default_rng(0)
+    t = random.exponential(size=n).cumsum() if uneven else np.arange(n, dtype=float)
+    return t, np.sin(t / 40) + 0.02 * random.standard_normal(n)
+
+
+@pytest.mark.parametrize(("degree", "lam"), [(1, 100.0), (2, 5e3), (3, 1e4)])
+def test_the_steps_on_a_steady_oscillation_do_not_grow_with_its_length(degree, lam):
+    steps = []
+    for n in (10_000, 80_000):
+        t, b = seasonal(n, uneven=True)
+        fit = opreg.solve(
+            b, "trend", lam, solver="knots", operator_params={"degree": degree, "t": t}
+        )
+        assert fit.exact
+        steps.append(fit.n_steps)
+    assert steps[1] < 3 * steps[0]
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+def test_a_start_from_windows_leads_to_the_true_minimiser(uneven):
+    t, b = seasonal(6000, uneven)
+    weights = np.where((t > 2500) & (t < 4200), 0.0, 1.0)  # some windows see no sample
+    solve_and_check(b, 1, 100.0, t, solver="knots")
+    solve_and_check(b, 1, 100.0, t, weights, solver="knots")
