@@ -105,9 +105,36 @@ def results(stored):
     }
 
 
+def objects_since_0_2():
+    b, t = signal(), np.arange(60.0) ** 1.2
+    days = np.datetime64("2020-01-01") + np.arange(60) ** 2 // 9
+    colour = np.stack([b, 2 * b], axis=-1)
+    isotropic = opreg.get_operator("tv", (6, 10), isotropic=True)
+    curves = [
+        (opreg.TrendFilter(2, 30.0, loss=opreg.Quantile(0.8), bounds=(0, None)).fit(t, b), t[::7]),
+        (opreg.TrendFilter(constraints="concave").fit(days, b), days[::7]),
+        (opreg.TrendFilter(1, 3.0, loss="poisson").fit(t, np.round(abs(4 * b))), t[::7]),
+    ]
+    design = np.cos(np.outer(t, np.arange(5)))
+    regressor = opreg.GeneralizedLasso("tv", "cv", loss=opreg.Huber(0.5)).fit(design, b)
+    return {
+        "losses": [opreg.Huber(), opreg.Huber(0.5), opreg.Quantile(0.8)],
+        "predictors": [(m, X, m.predict(X)) for m, X in [*curves, (regressor, design)]],
+        "slopes": [model.predict(X, derivative=1) for model, X in curves[:2]],
+        "robust denoiser": opreg.AnalysisDenoiser("trend", loss="huber", bounds=(0, 2)).fit(b),
+        "grouped": (isotropic, opreg.denoise(b.reshape(6, 10), isotropic, 0.5, axis=(0, 1))),
+        "later solutions": [
+            opreg.solve(b, "trend"),
+            opreg.solve(np.round(abs(4 * b)), "trend", 3.0, loss="poisson"),
+            opreg.solve(colour, "tv", 0.5, channel_axis=-1),
+            opreg.restore(b[::2], np.eye(60)[::2], sigma=0.2),
+        ],
+    }
+
+
 if __name__ == "__main__":
     folder, label = Path(__file__).parent, sys.argv[1]
-    stored = objects()
+    stored = objects() | (objects_since_0_2() if hasattr(opreg, "TrendFilter") else {})
     (folder / f"public_{label}.pickle").write_bytes(pickle.dumps(stored | results(stored), 4))
     lines = [f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in signatures().items()]
     (folder / f"signatures_{label}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

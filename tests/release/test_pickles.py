@@ -20,9 +20,13 @@ STORED = Path(__file__).with_name("public_v1.pickle")
 FLATTENED = [0.25, 0.25, 0.75, 0.75]
 
 
-@pytest.fixture
-def old():
-    return pickle.loads(STORED.read_bytes())
+def stored(label):
+    return pickle.loads(STORED.with_name(f"public_{label}.pickle").read_bytes())
+
+
+@pytest.fixture(params=["v1", "v2"])
+def old(request):
+    return stored(request.param)
 
 
 def test_it_opens_before_opreg_is_imported():
@@ -126,3 +130,26 @@ def test_a_parameter_that_a_pickle_lacks_takes_its_default():
         model = kind.__new__(kind)
         model.__setstate__({"format_version": 1, "lam": 0.5})
         assert_allclose(model.fit_transform(STEP), FLATTENED)
+
+
+def test_fits_under_a_loss_predict_as_they_did():
+    old = stored("v2")
+    assert old["losses"] == [opreg.Huber(), opreg.Huber(0.5), opreg.Quantile(0.8)]
+    for model, X, predicted in old["predictors"]:
+        assert_allclose(model.predict(X), predicted, atol=1e-12)
+        assert clone(model).get_params() == model.get_params()
+    for (model, X, _), slopes in zip(old["predictors"], old["slopes"], strict=False):
+        assert_allclose(model.predict(X, derivative=1), slopes, atol=1e-12)
+    denoiser = old["robust denoiser"]
+    again = opreg.denoise(signal(), "trend", denoiser.lam_, loss="huber", bounds=(0, 2))
+    assert_allclose(denoiser.transform(signal()), again, atol=1e-3)
+
+
+def test_groups_and_the_solutions_of_later_routes():
+    old = stored("v2")
+    operator, x = old["grouped"]
+    again = opreg.denoise(signal().reshape(6, 10), operator, 0.5, axis=(0, 1))
+    assert_allclose(again, x, atol=0.02)
+    assert [(s.rule, s.exact) for s in old["later solutions"][1:3]] == [(None, True), (None, False)]
+    for solution in old["later solutions"]:
+        assert solution.df > 0 and repr(solution) == repr(dataclasses.replace(solution))
