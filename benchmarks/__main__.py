@@ -1,4 +1,4 @@
-"""Prints the table of speeds, from the `CASES` (name → builder of a Case) of every *_cases.py."""
+"""Prints the table of speeds, with a row for each case in benchmarks/cases."""
 
 import argparse
 import os
@@ -7,9 +7,11 @@ import re
 import time
 from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks import cases
 from benchmarks.harness import HEADER, measure, table_row, verdict
 from opreg._support.native import core
 
@@ -35,8 +37,8 @@ def main() -> None:
 
     builders = {
         name: build
-        for path in sorted(Path(__file__).parent.glob("*_cases.py"))
-        for name, build in import_module(f"benchmarks.{path.stem}").CASES.items()
+        for module in iter_modules(cases.__path__)
+        for name, build in import_module(f"benchmarks.cases.{module.name}").CASES.items()
         if re.search(options.filter, name)
     }
     if not builders:

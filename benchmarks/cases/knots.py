@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 import opreg
-from benchmarks.band_cases import _piqp
+from benchmarks.cases.band import dual_qp
 from benchmarks.harness import Case, Peer
 from opreg._support.types import Floats
 
@@ -62,13 +62,22 @@ def _beside_piqp(degree: int, n: int) -> Case:
         """Dx of a rounded x is mostly rounding at this λ, so x is judged by its distance."""
         return best.objective + np.square(x - best.x).sum() / (2 * best.lam)
 
-    peer = Peer("PIQP", "piqp", partial(_piqp, d=d, gram=gram, b=b, lam=best.lam))
+    peer = Peer("PIQP", "piqp", partial(dual_qp, d=d, gram=gram, b=b, lam=best.lam))
     return Case(partial(opreg.denoise, b, operator, best.lam), [peer], objective)
 
 
 def _automatic(degree: int, n: int) -> Case:
     (t, b), operator = _signal(n), opreg.get_operator("trend", n, degree=degree)
     return _case(partial(opreg.denoise, b, operator), [_yardstick(b), _csaps(t, b)], 1 / 5)
+
+
+def _seasonal(degree: int, n: int) -> Case:
+    """Daily readings with a yearly cycle, at random times: there are thousands of knots."""
+    random = np.random.default_rng(0)
+    t = random.exponential(size=n).cumsum()
+    b = np.sin(2 * np.pi * t / 365) + 0.3 * random.standard_normal(n)
+    operator = opreg.get_operator("trend", n, degree=degree, t=t)
+    return _case(partial(opreg.denoise, b, operator), [_yardstick(b)], None)
 
 
 def _path(n: int) -> Case:
@@ -89,6 +98,10 @@ CASES = {
     **{
         f"trend {degree}, λ = auto, n = 1e5": partial(_automatic, degree, 10**5)
         for degree in (1, 2, 3)
+    },
+    **{
+        f"trend {degree}, seasonal, λ = auto, n = 1e5": partial(_seasonal, degree, 10**5)
+        for degree in (1, 3)
     },
     "trend 1, a path of 50 λ, n = 1e5": partial(_path, 10**5),
 }

@@ -25,7 +25,7 @@ def _objective(x: Floats, d: sparse.csr_array, b: Floats, lam: float) -> float:
     return np.abs(d @ x.T).sum() + np.square(x - b).sum() / (2 * lam)
 
 
-def _piqp(
+def dual_qp(
     piqp: ModuleType, d: sparse.csr_array, gram: sparse.csc_matrix, b: Floats, lam: float
 ) -> Floats:
     """min ½‖b − Dᵀu‖² with |u| ≤ λ."""
@@ -52,7 +52,7 @@ def _signal(
     peers = []
     if target is not None:
         gram = sparse.csc_matrix(sparse.triu(d @ d.T))
-        peers.append(Peer("PIQP", "piqp", partial(_piqp, d=d, gram=gram, b=b, lam=lam)))
+        peers.append(Peer("PIQP", "piqp", partial(dual_qp, d=d, gram=gram, b=b, lam=lam)))
     return Case(
         lambda: opreg.denoise(b, name, lam, operator_params=params or None, n_jobs=n_jobs),
         peers,

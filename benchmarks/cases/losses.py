@@ -1,6 +1,7 @@
 """Losses and constraints on a linear trend, beside Clarabel's own solve and a quantile smoother."""
 
 from functools import cache, partial
+from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
@@ -99,8 +100,19 @@ def _case(label: str, n: int, beside: str = "") -> Case:
     return Case(run, peers, partial(_objective, label=label, b=b), target)
 
 
+def _default_call(label: str, n: int) -> Case:
+    """It tries many values of λ, so it is set beside one solve at the λ that it chooses."""
+    run = partial(opreg.solve, _data(label, n), "trend", **_TERMS[label])
+    lam = run().lam
+    return Case(run, [Peer("one solve", "opreg", lambda _: run(lam))], attrgetter("objective"))
+
+
 CASES = {
     **{f"trend 1, {label}, n = 1e4": partial(_case, label, 10**4, "Clarabel") for label in _TERMS},
     "trend 1, quantile smoothers, n = 1e4": partial(_case, "quantile", 10**4, "pybaselines"),
     **{f"trend 1, {label}, n = 1e6": partial(_case, label, 10**6) for label in _TERMS},
+    **{
+        f"trend 1, {label}, λ = auto, n = 1e4": partial(_default_call, label, 10**4)
+        for label in ("Huber", "quantile", "Poisson", "increasing")
+    },
 }
