@@ -89,8 +89,8 @@ export_only_entry(_processor)
 install(TARGETS _processor DESTINATION opreg)
 
 # What uses no vectors is compiled once, for the portable instruction set.
-set(scalar_sources native/bindings/module.cpp native/linalg/elimination_tree.cpp
-                   native/linalg/ordering.cpp native/linalg/sparse_pattern.cpp)
+set(scalar_sources native/bindings/module.cpp native/linalg/sparse/elimination_tree.cpp
+                   native/linalg/sparse/ordering.cpp native/linalg/sparse/sparse_pattern.cpp)
 add_library(scalar OBJECT ${scalar_sources})
 target_include_directories(scalar SYSTEM PRIVATE ${EIGEN_HEADERS})
 target_link_libraries(scalar PRIVATE pybind11::module)

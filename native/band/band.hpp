@@ -4,8 +4,8 @@
 #include <optional>
 #include <vector>
 
+#include "linalg/banded/lane_rows.hpp"
 #include "linalg/csr.hpp"
-#include "linalg/lane_rows.hpp"
 
 namespace opreg {
 

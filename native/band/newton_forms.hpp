@@ -6,7 +6,7 @@
 
 #include "band/window.hpp"
 #include "interior/system.hpp"
-#include "linalg/lane_ldl.hpp"
+#include "linalg/banded/lane_ldl.hpp"
 
 namespace opreg {
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "band/band.hpp"
-#include "linalg/lane_rows.hpp"
+#include "linalg/banded/lane_rows.hpp"
 
 namespace opreg {
 

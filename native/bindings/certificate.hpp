@@ -11,6 +11,7 @@ inline py::tuple to_tuple(const Verdict& verdict) {
 }
 
 inline void bind_certificate(py::module_& module) {
+  // Lets the tests offer the certificate a spoiled answer.
   module.def("certify",
              [](const py::object& matrix, const Doubles& b, const std::optional<Doubles>& weights,
                 double lam, const Doubles& x, const Doubles& y) {

@@ -71,6 +71,7 @@ inline void bind_knots(py::module_& module) {
     });
   });
 
+  // Lets the tests offer the certificate a spoiled answer.
   module.def("certify_knots", [](const py::tuple& grid, const Doubles& b, Optional weights,
                                  double lam, const Doubles& x, const Doubles& coef, double limit) {
     const HeldTrend trend(grid);

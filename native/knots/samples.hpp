@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "knots/knots.hpp"
-#include "knots/small.hpp"
+#include "knots/method/small.hpp"
 
 namespace opreg::knots {
 

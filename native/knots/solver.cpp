@@ -1,7 +1,7 @@
 #include "knots/solver.hpp"
 
-#include "knots/active_set.hpp"
-#include "knots/certificate.hpp"
+#include "knots/method/active_set.hpp"
+#include "knots/method/certificate.hpp"
 
 namespace opreg::knots {
 namespace {

@@ -6,7 +6,7 @@
 #include <array>
 
 #include "interior/system.hpp"
-#include "linalg/sparse_ldl.hpp"
+#include "linalg/sparse/sparse_ldl.hpp"
 #include "sparse/solver.hpp"
 
 namespace opreg {

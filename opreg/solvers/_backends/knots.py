@@ -8,7 +8,7 @@ import numpy as np
 from opreg._support.memory import within_memory
 from opreg._support.native import core
 from opreg._support.types import Flags, Floats
-from opreg.solvers._backend import Backend, Candidate, Settings, Verdict, from_kernel
+from opreg.solvers._backend import Backend, Candidate, Settings, from_kernel
 from opreg.solvers._backends import band
 from opreg.solvers._certificate.judge import is_exact
 from opreg.solvers._knots.grid import grid_of
@@ -105,12 +105,6 @@ def _on_knots(
     signals = grid_of(problem.operator), problem.b, problem.lam, problem.weights
     options = start, least_spacing, settings.threads, settings.x_only
     return from_kernel(within_memory(core.solve_knots, *signals, *options))
-
-
-def certify(problem: Problem, x: Floats, coef: Floats) -> Verdict:
-    """For any x, with the signs of `coef` as its face, against D in real arithmetic."""
-    posed = grid_of(problem.operator), problem.b, problem.weights, problem.lam
-    return Verdict(*within_memory(core.certify_knots, *posed, x, coef))
 
 
 BACKEND = Backend(

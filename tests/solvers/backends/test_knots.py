@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import opreg
+from opreg._support.native import core
 from opreg.operators import structure_of
 from opreg.solvers import Problem, solve
-from opreg.solvers._backends import knots
+from opreg.solvers._backend import Verdict
+from opreg.solvers._knots.grid import grid_of
 from tests import truth
 from tests.awkward import SPACINGS, WEIGHTS
 
@@ -195,6 +197,12 @@ def test_the_memory_limit_is_kept():
         opreg.solve(b, "trend", 1e-3, solver="knots")
 
 
+def certify(problem, x, coef):
+    """The kernel's verdict on any x, with the signs of `coef` as its face."""
+    posed = grid_of(problem.operator), problem.b, problem.weights, problem.lam
+    return Verdict(*core.certify_knots(*posed, x, coef, np.inf))
+
+
 def spoiled_answers(problem, found):
     """Each is (x, coef)."""
     x, coef, rows = found.x, found.coef, np.flatnonzero(found.coef)
@@ -217,11 +225,11 @@ def test_the_certificate_rejects_spoiled_answers(spacing, lam, offset):
     b, t = 3 * wavy(300) + offset, SPACINGS[spacing](300, R(0))
     problem = Problem(opreg.get_operator("trend", 300, degree=2, t=t), b, lam)
     found, allowed = solve(problem), truth.promised_error(b)
-    verdict = knots.certify(problem, found.x, found.coef)
+    verdict = certify(problem, found.x, found.coef)
     assert verdict.error <= allowed and verdict.gap <= 1e-9
     for x, coef in spoiled_answers(problem, found):
         distance = abs(x - found.x).max()
-        error = knots.certify(problem, x, coef).error
+        error = certify(problem, x, coef).error
         assert error >= 0.8 * distance
         assert error == np.inf or np.array_equal(np.sign(coef), np.sign(found.coef))
 

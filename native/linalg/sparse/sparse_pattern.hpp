@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "linalg/csr.hpp"
-#include "linalg/elimination_tree.hpp"
+#include "linalg/sparse/elimination_tree.hpp"
 
 namespace opreg {
 

@@ -9,7 +9,7 @@
 
 #include <unordered_set>
 
-#include "knots/search.hpp"
+#include "knots/method/search.hpp"
 #include "knots/solver.hpp"
 #include "knots/windows.hpp"
 

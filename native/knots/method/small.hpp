@@ -4,7 +4,7 @@
 #include <array>
 #include <vector>
 
-#include "knots/quad_double.hpp"
+#include "support/quad_double.hpp"
 
 namespace opreg::knots {
 

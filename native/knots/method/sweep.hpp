@@ -7,7 +7,7 @@
 
 #include <mutex>
 
-#include "knots/side.hpp"
+#include "knots/method/side.hpp"
 
 namespace opreg::knots {
 

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "knots/side.hpp"
+#include "knots/method/side.hpp"
 
 namespace opreg::knots {
 

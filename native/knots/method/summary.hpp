@@ -1,7 +1,7 @@
 // All that a polynomial needs to know of a run of samples, in a size that is free of its length.
 #pragma once
 
-#include "knots/small.hpp"
+#include "knots/method/small.hpp"
 
 namespace opreg::knots {
 

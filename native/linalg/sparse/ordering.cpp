@@ -1,4 +1,4 @@
-#include "linalg/ordering.hpp"
+#include "linalg/sparse/ordering.hpp"
 
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCore>

@@ -4,7 +4,7 @@
 #include <cstdint>
 
 #include "linalg/csr.hpp"
-#include "linalg/elimination_tree.hpp"
+#include "linalg/sparse/elimination_tree.hpp"
 
 namespace opreg {
 

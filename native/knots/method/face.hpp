@@ -6,7 +6,7 @@
 // known afresh at every knot, and its rounding does not add up along the signal.
 #pragma once
 
-#include "knots/tree.hpp"
+#include "knots/method/tree.hpp"
 #include "support/interrupt.hpp"
 
 namespace opreg::knots {

@@ -2,7 +2,7 @@
 // piece, rows beside a knot differ by less than the rounding of y itself, but not of that change.
 #pragma once
 
-#include "knots/face.hpp"
+#include "knots/method/face.hpp"
 
 namespace opreg::knots {
 

@@ -3,8 +3,8 @@
 
 #include <bit>
 
+#include "knots/method/summary.hpp"
 #include "knots/samples.hpp"
-#include "knots/summary.hpp"
 
 namespace opreg::knots {
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "linalg/sparse_pattern.hpp"
+#include "linalg/sparse/sparse_pattern.hpp"
 #include "support/double_double.hpp"
 #include "support/simd.hpp"
 

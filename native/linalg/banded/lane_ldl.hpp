@@ -7,8 +7,8 @@
 
 #include <array>
 
-#include "linalg/lane_rows.hpp"
-#include "linalg/seam_ldl.hpp"
+#include "linalg/banded/lane_rows.hpp"
+#include "linalg/banded/seam_ldl.hpp"
 
 namespace opreg {
 

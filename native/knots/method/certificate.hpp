@@ -2,8 +2,8 @@
 // and in the units of x, from a sweep of the samples, so no allowance grows with λ‖D‖.
 #pragma once
 
+#include "knots/method/sweep.hpp"
 #include "knots/solver.hpp"
-#include "knots/sweep.hpp"
 
 namespace opreg::knots {
 

@@ -1,4 +1,4 @@
-#include "linalg/elimination_tree.hpp"
+#include "linalg/sparse/elimination_tree.hpp"
 
 #include <numeric>
 #include <utility>

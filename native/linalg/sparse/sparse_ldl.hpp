@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "linalg/csr.hpp"
-#include "linalg/sparse_pattern.hpp"
+#include "linalg/sparse/sparse_pattern.hpp"
 #include "support/double_double.hpp"
 
 namespace opreg {

@@ -1,11 +1,11 @@
-#include "linalg/sparse_ldl.hpp"
+#include "linalg/sparse/sparse_ldl.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <limits>
 #include <numeric>
 
-#include "linalg/panel_kernels.hpp"
+#include "linalg/sparse/panel_kernels.hpp"
 #include "support/interrupt.hpp"
 
 namespace opreg {

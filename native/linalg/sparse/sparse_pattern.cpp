@@ -1,9 +1,9 @@
-#include "linalg/sparse_pattern.hpp"
+#include "linalg/sparse/sparse_pattern.hpp"
 
 #include <algorithm>
 #include <utility>
 
-#include "linalg/ordering.hpp"
+#include "linalg/sparse/ordering.hpp"
 #include "support/interrupt.hpp"
 
 namespace opreg {
