@@ -35,12 +35,15 @@ class Writer {
               ties_.value(base, plateau.rise, spread / mass, anchor_));
 
     // The forces are summed from both ends, to leave their rounding where it costs least.
-    double force = anchor_.force;
-    for (Index i = start; i < heaviest; ++i) forces_[i] = force += push(i, base, plateau.rise);
-    force = plateau.force;
+    WideSum<double> force(anchor_.force);
+    for (Index i = start; i < heaviest; ++i) {
+      force.add(tube_.mass(i), shortfall(i, base, plateau.rise));
+      forces_[i] = rounded(force.value());
+    }
+    force = WideSum<double>(plateau.force);
     for (Index i = plateau.end - 1; i >= heaviest; --i) {
-      forces_[i] = force;
-      force -= push(i, base, plateau.rise);
+      forces_[i] = rounded(force.value());
+      force.add(-tube_.mass(i), shortfall(i, base, plateau.rise));
     }
     if (start == 0) first_noise_ = ties_.noise();
     anchor_ = {plateau.end, plateau.force};
@@ -57,9 +60,7 @@ class Writer {
   }
 
  private:
-  double push(Index i, double base, double rise) const {
-    return tube_.mass(i) * (rise - (tube_.b[i] - base));
-  }
+  double shortfall(Index i, double base, double rise) const { return rise - (tube_.b[i] - base); }
 
   const WeightedTube& tube_;
   double *values_, *forces_;

@@ -21,19 +21,9 @@ class Writer {
   Anchor anchor() const { return anchor_; }
 
   [[gnu::always_inline]] void write(Plateau plateau) {
-    const auto [base, value] = level(plateau);
-    // Stores run past the plateau's end, where the next one will overwrite them.
-    Pack force = splat<Pack>(anchor_.force);
-    for (Index i = anchor_.at; i < plateau.end; i += kLanes) {
-      if (i + kLanes > tube_.n) [[unlikely]]
-        return write_from(i, force[0], plateau, base, value);
-      make_room(i);
-      const Pack forces = force + running_sum(plateau.rise - (load(tube_.b + i) - base));
-      store(out_.x + i, splat<Pack>(value));
-      store(&dual(i), clipped(forces * per_force_));
-      force = splat_last(forces);
-    }
-    close(plateau);
+    if (plateau.end - anchor_.at > kVeryLongPlateau) [[unlikely]]
+      return write_very_long(plateau);
+    write_packs<Pack>(plateau);
   }
 
   // The same a sample at a time, which is faster for two or three.
@@ -100,6 +90,30 @@ class Writer {
   static constexpr Index kWindow = 512;
   // Beyond this length a running sum has gathered enough rounding to be worth a second pass.
   static constexpr Index kLongPlateau = 128;
+
+  // Beyond this one the force dwarfs the samples, and its rounding must not be left to gather.
+  static constexpr Index kVeryLongPlateau = 4096;
+
+  [[gnu::noinline]] void write_very_long(Plateau plateau) {
+    write_packs<DoubleDouble<Pack>>(plateau);
+  }
+
+  // Stores run past the plateau's end, where the next one will overwrite them.
+  template <class Sum>
+  [[gnu::always_inline]] void write_packs(Plateau plateau) {
+    const auto [base, value] = level(plateau);
+    Sum force = splat<Pack>(anchor_.force);
+    for (Index i = anchor_.at; i < plateau.end; i += kLanes) {
+      if (i + kLanes > tube_.n) [[unlikely]]
+        return write_from(i, rounded(force)[0], plateau, base, value);
+      make_room(i);
+      const Pack pushes = running_sum(plateau.rise - (load(tube_.b + i) - base));
+      store(out_.x + i, splat<Pack>(value));
+      store(&dual(i), clipped((rounded(force) + pushes) * per_force_));
+      force += splat_last(pushes);
+    }
+    close(plateau);
+  }
 
   template <Machine T>
   static T clipped(T y) {

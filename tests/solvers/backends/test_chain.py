@@ -1,5 +1,7 @@
 """The taut string: chains and rings, with row scales, weights and gaps."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -154,6 +156,15 @@ def test_a_signal_that_is_not_finite_is_not_exact(bad, boundary):
         problem = Problem(operator, b, 0.5)
         found = chain_backend.BACKEND.solve(problem, None, Settings())
         assert not is_exact(problem.extent, found.verdict)
+
+
+@pytest.mark.parametrize("boundary", [None, {"boundary": "periodic"}])
+def test_the_dual_does_not_drift_along_a_long_plateau(boundary):
+    b = (signal("sawtooth", 10**6, None) + 1e9) - 1e9  # with few digits, rounding is biased
+    problem = Problem(as_operator("tv", b.shape, boundary), b, 1e300)
+    found = chain_backend.BACKEND.solve(problem, None, Settings())
+    assert is_exact(problem.extent, found.verdict)
+    np.testing.assert_allclose(found.x, math.fsum(b) / b.size, rtol=1e-14)
 
 
 @pytest.mark.slow
