@@ -75,12 +75,12 @@ class Scratch {
  public:
   Answer complete(Answer answer, Index rows) {
     if (answer.dual) return answer;
-    values_.resize(2 * rows);
-    return {answer.x, values_.data(), values_.data() + rows, false};
+    if (!values_) values_.reset(new double[2 * rows]);
+    return {answer.x, values_.get(), values_.get() + rows, false};
   }
 
  private:
-  std::vector<double> values_;
+  std::unique_ptr<double[]> values_;  // not cleared, since the solvers write before they read
 };
 
 // One field of each item, as an array.

@@ -10,7 +10,7 @@ class HeldTrend {
  public:
   explicit HeldTrend(const py::tuple& grid)
       : order_(grid[0].cast<int>()),
-        t_(grid[1]),
+        t_(as_doubles(grid[1])),
         gain_(grid[2].cast<double>()),
         scale_(grid[3].cast<std::optional<Doubles>>()) {}
 

@@ -185,12 +185,14 @@ class InteriorPoint {
     };
     double margin = warm ? note_activity() : 0;
     Real* change = system_.dual_step();
+    Lane largest_change{};
     for (Index i = 0; i < system_.rows(); ++i) {
       change[i] = splat<Lane>(warm ? Settings::kWarmRetreat : 1) *
                   (Real(intervals_.centre(i)) - point_.dual[i]);
       point_.dual[i] += change[i];
+      largest_change = max(largest_change, abs(rounded(change[i])));
     }
-    system_.add_dual_step(point_);
+    if (max_of(largest_change) != 0) system_.add_dual_step(point_);
     system_.settle(point_);
     if (!warm) margin = note_activity();
     Lane bounds{};
