@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from opreg._support.config import MemoryLimitError
-from opreg._support.types import Floats
+from opreg._support.types import EPSILON, Floats
 from opreg.solvers._groups.balance import Balance, into_balls
 from opreg.solvers._groups.data import AS_GOOD, Answer, Data, Terms
 from opreg.solvers._groups.flat import FlatFit
@@ -113,7 +113,9 @@ class Denoising:
 
     def _flat_answer(self, iteration: Iteration, terms: Terms) -> Answer | None:
         plausible = terms.penalty <= _PENALTY_PER_GAP * (terms.slack + terms.imbalance)
-        if not plausible or iteration.steps < _STEPS_BEFORE_FLAT or self._flat is None:
+        is_rounding = 0 < terms.penalty <= EPSILON * self._penalty.row_size * self._data.b.size
+        is_due = is_rounding or (plausible and iteration.steps >= _STEPS_BEFORE_FLAT)
+        if not is_due or self._flat is None:
             return None
         flat = self._flat
         if not flat.interpolates and self._data.misfit(flat.x) > terms.objective * AS_GOOD:
