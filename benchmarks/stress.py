@@ -2,9 +2,9 @@
 
     python -m benchmarks.stress [--quick] [--lengths 100 1001] [--operators trend]
 
-The truth is that of tests/truth.py, in 2000 bits. It needs independent rows in a narrow band, so
-for other operators only the verdict is counted. The exit status is 1 if any case is not exact, or
-is further from the truth than exact allows.
+The truth is that of tests/truth.py, in 2000 bits. It needs independent rows, in a narrow band
+unless they are few; elsewhere only the verdict is counted. The exit status is 1 if any case is not
+exact, or is further from the truth than exact allows.
 """
 
 import argparse
@@ -56,6 +56,7 @@ SHARES_OF_LAM_MAX = (1e-8, 1e-6, 1e-4, 1e-2, 0.3, 0.999, 10)
 FIXED_LAMS = (1e-8, 0.5, 50)
 QUICK_LENGTHS, QUICK_STRIDE = [10, 101], 7  # the stride is prime to the number of λ
 _LONGEST_TRUTH = 20_001  # samples; one case then takes a few seconds
+_LONGEST_WAVELET_TRUTH = 101  # their rows are no band, so the truth takes cubic time
 
 
 class Outcome(NamedTuple):
@@ -83,7 +84,8 @@ def make_signals(n: int) -> dict[str, Floats]:
 
 def _true_rows(row: Row, operator: opreg.Operator, t: Floats | None) -> list | None:
     m, n = operator.shape
-    if n > _LONGEST_TRUTH or m >= n:
+    longest = _LONGEST_TRUTH if row.name in ("tv", "fd4", "trend") else _LONGEST_WAVELET_TRUTH
+    if n > longest or m >= n:
         return None
     if row.name == "trend":
         return truth.trend_rows(n, row.params["degree"], t)
