@@ -56,45 +56,20 @@ class BandSystem {
   Real* dual_step() { return work_.dual_step(); }
   double log_determinant() { return work_.ldl.log_determinant(); }
 
-  void start(Point<Real>& point) const {
+  void start(Point<Real>& point) {
+    is_at_data_ = window_.starts_at_data;
     point.x.assign(window_.start.begin(), window_.start.end());
     point.dual.assign(window_.start_dual.begin(), window_.start_dual.end());
   }
 
   void measure(Point<Real>& point) {
-    point.activity.resize(d_.rows());
-    point.residual.resize(d_.columns());
-    Real* dual = work_.dual_step();
-    std::ranges::copy(point.dual, dual);
-    // The two shares of a seam cancel, so they are added before they are rounded.
-    std::array<Wide, 2 * kMaxWidth> seam;
-    d_.with_shape<Real>([&](auto width, auto depth) {
-      for (Index j = 0; j < d_.columns(); ++j) {
-        WideSum<Pack> sum(window_.outside_adjoint[j]);
-        d_.for_rows_at_column(j, width, depth,
-                              [&](Index i, const Pack* taps, int t) { sum.add(taps[t], dual[i]); });
-        if (j >= d_.length) {
-          seam[width + j - d_.length] = sum.value();
-          continue;
-        }
-        sum.add(window_.mass[j], point.x[j] - Real(window_.b[j]));
-        point.residual[j] = narrowed<Real>(sum.value());
-        if (j < width) seam[j] = sum.value();
-        repeat(depth, [&](int r) {
-          const Pack* taps = d_.taps_of(j * depth + r);
-          WideSum<Pack> activity;
-          repeat(plus_one(width), [&](int t) { activity.add(taps[t], point.x[j + t]); });
-          point.activity[j * depth + r] = narrowed<Real>(activity.value());
-        });
-      }
-    });
-    for (int c = 0; c < d_.width; ++c) {
-      point.residual[c] = narrowed<Real>(seam[c] + rotated(seam[d_.width + c], -1));
-      point.residual[d_.length + c] = Real{};
-    }
+    measure_activity(point);
+    point.residual.assign(d_.columns(), Real{});
+    if (!is_at_data_) measure_residual(point);
   }
 
   void add_dual_step(Point<Real>& point) {
+    is_at_data_ = false;
     d_.with_shape<Real>([&](auto width, auto depth) {
       for (Index j = 0; j < d_.columns(); ++j) {
         point.residual[j] += d_.column_product(j, width, depth, work_.dual_step());
@@ -105,7 +80,7 @@ class BandSystem {
 
   void settle(Point<Real>& point) {
     if constexpr (Machine<Real>) {
-      if (has_dual_form_) dual_.absorb_residual(point);
+      if (has_dual_form_ && !is_at_data_) dual_.absorb_residual(point);
     }
   }
 
@@ -123,6 +98,7 @@ class BandSystem {
   }
 
   void advance(Point<Real>& point, double length) {
+    is_at_data_ = false;
     in_form([&](auto& form) { form.advance(point, splat<Pack>(length)); });
   }
 
@@ -192,6 +168,44 @@ class BandSystem {
   // The factor holds a missing sample by this share of its scale, which the residual does not see.
   static constexpr double kProximal = Machine<Real> ? 1e-7 : 1e-15;
 
+  void measure_activity(Point<Real>& point) const {
+    point.activity.resize(d_.rows());
+    d_.with_shape<Real>([&](auto width, auto depth) {
+      for (Index j = 0; j < d_.length; ++j) {
+        repeat(depth, [&](int r) {
+          const Pack* taps = d_.taps_of(j * depth + r);
+          WideSum<Pack> activity;
+          repeat(plus_one(width), [&](int t) { activity.add(taps[t], point.x[j + t]); });
+          point.activity[j * depth + r] = narrowed<Real>(activity.value());
+        });
+      }
+    });
+  }
+
+  void measure_residual(Point<Real>& point) {
+    Real* dual = work_.dual_step();
+    std::ranges::copy(point.dual, dual);
+    // The two shares of a seam cancel, so they are added before they are rounded.
+    std::array<Wide, 2 * kMaxWidth> seam;
+    d_.with_shape<Real>([&](auto width, auto depth) {
+      for (Index j = 0; j < d_.columns(); ++j) {
+        WideSum<Pack> sum(window_.outside_adjoint[j]);
+        d_.for_rows_at_column(j, width, depth,
+                              [&](Index i, const Pack* taps, int t) { sum.add(taps[t], dual[i]); });
+        if (j >= d_.length) {
+          seam[width + j - d_.length] = sum.value();
+          continue;
+        }
+        sum.add(window_.mass[j], point.x[j] - Real(window_.b[j]));
+        point.residual[j] = narrowed<Real>(sum.value());
+        if (j < width) seam[j] = sum.value();
+      }
+    });
+    for (int c = 0; c < d_.width; ++c) {
+      point.residual[c] = narrowed<Real>(seam[c] + rotated(seam[d_.width + c], -1));
+    }
+  }
+
   template <class Use>
   void in_form(Use use) {
     if constexpr (Machine<Real>) {
@@ -208,6 +222,7 @@ class BandSystem {
   std::vector<Pack> diagonal_;
   double softness_ = 1;
   bool has_dual_form_ = false, in_dual_form_ = false;
+  bool is_at_data_ = false;  // no step has yet left the window's start at the data
 };
 
 }  // namespace opreg

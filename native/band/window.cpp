@@ -22,6 +22,7 @@ void Window::load(const BandProblem& problem, Index first, Index count, const do
   d.width = band.width + (short_lanes > 0);
   d.depth = band.depth;
   weighted = problem.weights;
+  starts_at_data = !x && !dual;
   soft_mass = problem.soft_mass;
 
   Cut cut{first, first + count, {}, {}};

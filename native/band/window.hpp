@@ -22,6 +22,7 @@ struct Window {
             const double* dual);
 
   LaneRows d;
+  bool starts_at_data = false;  // x = b and the dual is 0, so there is no residual
   bool weighted = false;
   double soft_mass = 0;
 
