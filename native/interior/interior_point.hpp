@@ -312,7 +312,7 @@ class InteriorPoint {
   // A longer step, which at most so many rows would block. target_ holds the greatest share of a
   // slack or a multiplier that the whole step takes from each.
   double lengthened(double length, double reach, double most_passed) const {
-    while (length < 1) {
+    while (0 < length && length < 1) {
       const double longer = std::min(Settings::kLengthening * length, 1.0);
       Lane passed{};
       for (const Lane share : target_) {
