@@ -9,14 +9,14 @@ from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from opreg._support.config import require_memory
-from opreg._support.types import EPSILON, Floats
+from opreg._support.types import Floats
 from opreg.operators import Structure, grid_of, null_space
+from opreg.solvers._certificate.stored import ROUNDING
 from opreg.solvers._groups.balance import Balance, into_balls
 from opreg.solvers._groups.data import Answer, Data, Terms
 from opreg.solvers._groups.penalties.general import Penalty
 
-_ROUNDING = 1e-9  # in a vector of unit norm
-_RESIDUAL_ROUNDING = 16 * EPSILON  # for a b of about unit size
+_VECTOR_ROUNDING = 1e-9  # in a vector of unit norm
 _SPARE_VECTORS = 4  # random vectors beyond the least dimension that ker D can have
 _ACCURACY = 1e-14  # of their projection on it
 
@@ -44,8 +44,8 @@ def _kernel_of(structure: Structure) -> Floats:
         for vector in block:
             vector -= adjoint @ lsqr(adjoint, vector, atol=_ACCURACY, btol=_ACCURACY)[0]
         _, sizes, basis = linalg.svd(block, full_matrices=False)
-        if sizes[-1] < _ROUNDING or width >= n:
-            return basis[sizes >= _ROUNDING].T
+        if sizes[-1] < _VECTOR_ROUNDING or width >= n:
+            return basis[sizes >= _VECTOR_ROUNDING].T
         width *= 2
 
 
@@ -60,9 +60,8 @@ class FlatFit:
         self._residual = residual - self._fit(residual)  # x's rounding is no part of it
         self.force = data.weighted(self._residual)
         # Then x is the minimiser at every λ, for data that differ from b only by rounding.
-        self.interpolates = (
-            abs(self._residual[self.force != 0]).max(initial=0) <= _RESIDUAL_ROUNDING
-        )
+        # b is of about unit size here.
+        self.interpolates = abs(self._residual[self.force != 0]).max(initial=0) <= ROUNDING
         self.has_one_dual = penalty.structure.shape[0] == self.x.size - self.dimension
 
     @property
@@ -87,7 +86,7 @@ class FlatFit:
                 self.x, np.zeros(near.size), Terms(0.0, 0.0, 0.0, 0.0), steps, is_flat=True
             )
         y = self.dual(near, data.lam)
-        if y is None or (factor := into_balls(self._penalty, y)) < 1 - _ROUNDING:
+        if y is None or (factor := into_balls(self._penalty, y)) < 1 - _VECTOR_ROUNDING:
             return None
         misfit = float(self.force @ self._residual) / (2 * data.lam)
         terms = Terms(0.0, misfit, 0.0, misfit * (1 - factor) ** 2)
